@@ -1,0 +1,1 @@
+"""The trusted checker. Nothing else in nlcert gives a verdict."""

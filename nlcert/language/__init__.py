@@ -1,0 +1,1 @@
+"""The trusted language: expressions, their meaning, and the problem as read."""

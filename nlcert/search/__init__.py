@@ -1,0 +1,1 @@
+"""Untrusted searches. They propose certificates, which only the kernel can accept."""
