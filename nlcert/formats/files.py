@@ -1,0 +1,85 @@
+"""Problems and certificates from files, however they were saved."""
+
+from __future__ import annotations
+
+import codecs
+import io
+import os
+import re
+from typing import Any
+
+from ..language import jsontext
+from ..language.errors import InputError, TooLarge
+from ..language.problem import Problem, located, read_problem
+
+MAX_PROBLEM_BYTES = 32 * 2**20
+MAX_CERTIFICATE_BYTES = 256 * 2**20
+
+# UTF-32 comes first: its little-endian mark begins with that of UTF-16.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+
+
+def _read_bytes(path: str | os.PathLike[str], limit: int) -> bytes:
+    try:
+        with open(path, "rb") as stream:
+            return stream.read(limit + 1)
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "strerror", None) or str(error)
+        raise InputError(f"cannot be read ({reason})", "check the path") from None
+
+
+def _unpacked(data: bytes, limit: int) -> bytes:
+    if data.startswith(b"\x1f\x8b") and len(data) <= limit:
+        import gzip
+        import zlib
+
+        try:
+            data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(limit + 1)
+        except (OSError, EOFError, zlib.error) as error:
+            raise InputError(f"damaged gzip data ({error})", "copy or write it again") from None
+    if len(data) > limit:
+        raise TooLarge(f"the text is larger than {limit // 2**20} MiB", "split the problem")
+    return data
+
+
+def decode(data: bytes) -> str:
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
+    try:
+        return data.decode(encoding)
+    except UnicodeDecodeError:
+        return data.decode("cp1252", "replace")
+
+
+def load_bytes(data: bytes, name: str = "") -> Problem:
+    """The problem in `data`, JSON or SMT-LIB. `name` stands for the file in errors."""
+    with located(file=name):
+        text = decode(_unpacked(data, MAX_PROBLEM_BYTES))
+        if re.match(r"\s*[(;]", text):
+            raise InputError("SMT-LIB scripts cannot be read yet")
+        return read_problem(jsontext.loads(text))
+
+
+def load(path: str | os.PathLike[str]) -> Problem:
+    """The problem in a JSON file or an SMT-LIB script."""
+    with located(file=os.fspath(path)):
+        return load_bytes(_read_bytes(path, MAX_PROBLEM_BYTES), os.fspath(path))
+
+
+def certificate_from_bytes(data: bytes, name: str = "") -> dict[str, Any]:
+    """The object in a certificate's bytes, plain or gzipped. It is not checked here."""
+    with located(file=name):
+        document = jsontext.loads(decode(_unpacked(data, MAX_CERTIFICATE_BYTES)))
+        if not isinstance(document, dict):
+            raise InputError("a certificate is one JSON object", "write one with --out")
+        return document
+
+
+def read_certificate(path: str | os.PathLike[str]) -> dict[str, Any]:
+    with located(file=os.fspath(path)):
+        return certificate_from_bytes(_read_bytes(path, MAX_CERTIFICATE_BYTES))
