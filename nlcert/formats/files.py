@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import codecs
 import io
 import os
 import re
@@ -11,18 +10,10 @@ from typing import Any
 from ..language import jsontext
 from ..language.errors import InputError, TooLarge
 from ..language.problem import Problem, located, read_problem
+from .encodings import decode, read_legacy
 
 MAX_PROBLEM_BYTES = 32 * 2**20
 MAX_CERTIFICATE_BYTES = 256 * 2**20
-
-# UTF-32 comes first: its little-endian mark begins with that of UTF-16.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-)
 
 
 def _read_bytes(path: str | os.PathLike[str], limit: int) -> bytes:
@@ -48,21 +39,22 @@ def _unpacked(data: bytes, limit: int) -> bytes:
     return data
 
 
-def decode(data: bytes) -> str:
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
-    try:
-        return data.decode(encoding)
-    except UnicodeDecodeError:
-        return data.decode("cp1252", "replace")
+def _read_text(text: str) -> Problem:
+    if re.match(r"\s*[(;]", text):
+        from .smtlib_input import read_script
+
+        return read_script(text)
+    if not text.strip():
+        raise InputError("the file is empty", "write a problem in JSON, or an SMT-LIB script")
+    return read_problem(jsontext.loads(text))
 
 
 def load_bytes(data: bytes, name: str = "") -> Problem:
     """The problem in `data`, JSON or SMT-LIB. `name` stands for the file in errors."""
     with located(file=name):
-        text = decode(_unpacked(data, MAX_PROBLEM_BYTES))
-        if re.match(r"\s*[(;]", text):
-            raise InputError("SMT-LIB scripts cannot be read yet")
-        return read_problem(jsontext.loads(text))
+        data = _unpacked(data, MAX_PROBLEM_BYTES)
+        text = decode(data)
+        return read_legacy(data, _read_text) if text is None else _read_text(text)
 
 
 def load(path: str | os.PathLike[str]) -> Problem:
@@ -74,7 +66,10 @@ def load(path: str | os.PathLike[str]) -> Problem:
 def certificate_from_bytes(data: bytes, name: str = "") -> dict[str, Any]:
     """The object in a certificate's bytes, plain or gzipped. It is not checked here."""
     with located(file=name):
-        document = jsontext.loads(decode(_unpacked(data, MAX_CERTIFICATE_BYTES)))
+        text = decode(_unpacked(data, MAX_CERTIFICATE_BYTES))
+        if text is None:
+            raise InputError("the file is not Unicode text", "save it as UTF-8")
+        document = jsontext.loads(text)
         if not isinstance(document, dict):
             raise InputError("a certificate is one JSON object", "write one with --out")
         return document

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from collections import ChainMap
 from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 from gmpy2 import mpq, mpz
 
-from .errors import TooLarge
+from .errors import InputError, TooLarge
 from .expr import FALSE, PI, TRUE, Expr, bit_size, const, node, var
 from .syntax import Steps, Syntax, read_syntax, unwind
 from .wording import quote
@@ -58,14 +57,7 @@ class Scope:
     def read(self, text: str, parameters: tuple[str, ...] = ()) -> Syntax:
         # Only growth beyond the text itself counts against the limit.
         self._allowance += 2 * len(text)
-        if not parameters:
-            return read_syntax(text, self.values, self._arities)
-        names = ChainMap(dict.fromkeys(parameters, PI), self.values)
-        hidden = {name: self._arities.pop(name) for name in parameters if name in self._arities}
-        try:
-            return read_syntax(text, names, self._arities)
-        finally:
-            self._arities.update(hidden)
+        return read_syntax(text, self.values, self._arities, set(parameters))
 
     def define(self, name: str, parameters: tuple[str, ...], text: str) -> None:
         """Add a definition under a name that is not yet in use."""
@@ -77,7 +69,13 @@ class Scope:
             self.values[name] = self.expand(body)
 
     def expand(self, tree: Syntax) -> Expr:
-        return unwind(self._expand(tree, {}))
+        try:
+            return unwind(self._expand(tree, {}))
+        except InputError as error:
+            if error.mend:
+                raise
+            mend = "join formulas with 'and' and 'or', and get a value by if(formula, a, b)"
+            raise InputError(f"a formula and a value are mixed up ({error.cause})", mend) from None
 
     def _spend(self, expr: Expr) -> Expr:
         """Charge for a node: more for a long number, or for a large set of variables."""

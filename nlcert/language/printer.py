@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+
 from gmpy2 import mpq, mpz, remove
 
 from .expr import COMPARISONS, Expr
+from .syntax import CONSTANTS, KEYWORDS, NAME
 
 _OR, _AND, _NOT, _COMPARE, _SUM, _PRODUCT, _SIGN, _POWER, _ATOM = range(9)
 
@@ -33,7 +36,9 @@ def _joined(separator: str, args: tuple[Expr, ...], level: int) -> list[_Piece]:
     return [piece for arg in args for piece in (separator, (arg, level))][1:]
 
 
-def _signed(term: Expr) -> list[_Piece]:
+def _signed(term: Expr, names: Mapping[Expr, str]) -> list[_Piece]:
+    if term in names:
+        return [" + ", names[term]]
     if term.op == "neg":
         return [" - ", (term.args[0], _PRODUCT)]
     if term.op == "const" and term.value < 0:
@@ -41,16 +46,19 @@ def _signed(term: Expr) -> list[_Piece]:
     return [" + ", (term, _PRODUCT)]
 
 
-def _layout(expr: Expr) -> tuple[int, list[_Piece]]:
+def _layout(expr: Expr, names: Mapping[Expr, str]) -> tuple[int, list[_Piece]]:
     """How tightly `expr` binds, and its pieces."""
     op, args = expr.op, expr.args
     if op == "const":
         text = show_number(expr.value)
         return _PRODUCT if "/" in text else _SIGN if expr.value < 0 else _ATOM, [text]
+    if op == "var":
+        plain = NAME.fullmatch(expr.value) and expr.value not in (*KEYWORDS, *CONSTANTS)
+        return _ATOM, [expr.value if plain else f"`{expr.value}`"]
     if not args:
-        return _ATOM, [expr.value or {"pi": "pi", "and": "true", "or": "false"}[op]]
+        return _ATOM, [{"pi": "pi", "and": "true", "or": "false"}[op]]
     if op == "add":
-        return _SUM, [(args[0], _PRODUCT), *(p for term in args[1:] for p in _signed(term))]
+        return _SUM, [(args[0], _PRODUCT), *(p for term in args[1:] for p in _signed(term, names))]
     if op == "mul":
         first = (args[0], _SIGN if args[0].op == "mul" else _PRODUCT)
         return _PRODUCT, [first, "*", *_joined("*", args[1:], _SIGN)]
@@ -68,9 +76,10 @@ def _layout(expr: Expr) -> tuple[int, list[_Piece]]:
     return _ATOM, [f"{op}(", *_joined(", ", args, _OR), ")"]
 
 
-def show(expr: Expr, limit: int | None = None) -> str:
+def show(expr: Expr, limit: int | None = None, names: Mapping[Expr, str] | None = None) -> str:
     """`expr` as text, cut to `limit` characters. Shared parts are written out each time, so the
-    text can be exponentially longer than the problem: give a limit in messages."""
+    text can be exponentially longer than the problem: give a limit in messages, or
+    `names` to write for some parts."""
     written: list[str] = []
     length = 0
     stack: list[_Piece] = [(expr, _OR)]
@@ -81,7 +90,9 @@ def show(expr: Expr, limit: int | None = None) -> str:
             length += len(piece)
             if limit is not None and length > limit:
                 return "".join(written)[: max(limit - 3, 0)] + "..."
+        elif names and piece[0] in names:
+            stack.append(names[piece[0]])
         else:
-            level, pieces = _layout(piece[0])
+            level, pieces = _layout(piece[0], names or {})
             stack.extend(reversed(pieces if level >= piece[1] else ["(", *pieces, ")"]))
     return "".join(written)

@@ -5,20 +5,21 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from typing import Any, NamedTuple
 
 from .errors import InputError
-from .expr import FORMULAS, Expr
+from .evaluate import Evaluator
+from .expr import FALSE, FORMULAS, Expr, node
 from .parser import Definition, Scope
 from .printer import show
-from .syntax import BUILTINS, KEYWORDS, NAME, Syntax
+from .syntax import BUILTINS, CONSTANTS, KEYWORDS, NAME, Syntax
 from .wording import name_mend, quote
 
 GOALS = ("claim", "minimize", "maximize")
-KEYS = ("name", "source", "variables", "definitions", "constraints", *GOALS, "$schema")
-RESERVED = (*KEYWORDS, "pi", "π")
+KEYS = ("name", "source", "variables", "definitions", "constraints", *GOALS, "smtlib", "$schema")
+RESERVED = (*KEYWORDS, *CONSTANTS)
 
 _HEAD = re.compile(r"([^()]*+)(?:\(([^()]*+)\)\s*+)?")
 
@@ -49,6 +50,18 @@ class Problem:
         """Read the document again, for its decimals, definitions and calls."""
         return _read(self.document)[1]
 
+    def refutable(self) -> Problem:
+        """The problem on which a counterexample is to be checked.
+
+        SMT-LIB gives an undefined term some unknown value, so there a point refutes the claim
+        only where it is false: where its negation, as a constraint, is true.
+        """
+        if not self.smtlib or self.claim is None:
+            return self
+        denial = self.claim.args[0] if self.claim.op == "not" else node("not", self.claim)
+        constraints = (*self.constraints, *(denial.args if denial.op == "and" else [denial]))
+        return replace(self, constraints=constraints, claim=FALSE, smtlib=False)
+
     def same_as(self, other: Problem) -> bool:
         """Whether both state the same mathematics, whatever their titles, their spelling, their
         definitions' names and the order of their variables and constraints."""
@@ -58,6 +71,7 @@ class Problem:
             and self.claim is other.claim
             and self.objective is other.objective
             and self.sense == other.sense
+            and self.smtlib == other.smtlib
         )
 
     def __repr__(self) -> str:
@@ -136,10 +150,25 @@ def _end(scope: Scope, value: Any) -> tuple[Syntax | None, Expr | None]:
     return tree, expr
 
 
-def _check_range(lower: Expr | None, upper: Expr | None) -> None:
-    if lower and upper and lower.op == upper.op == "const" and lower.value > upper.value:
-        low, high = show(lower, 60), show(upper, 60)
-        raise InputError(f"lower end {low} exceeds upper end {high}", f'write ["{high}", "{low}"]')
+def _check_range(ends: tuple[Expr | None, Expr | None], evaluators: list[Evaluator]) -> None:
+    """The ends must have values. Two that no precision tells apart may stand in either order."""
+    given = [end for end in ends if end is not None]
+    for evaluator in evaluators:
+        unsure = [end for end in given if not evaluator.defined(end)]
+        if unsure:
+            continue
+        if len(given) < 2:
+            return
+        lower, upper = map(evaluator.range, given)
+        if lower.lo > upper.hi:
+            low, high = (show(end, 60) for end in given)
+            cause = f"lower end {low} exceeds upper end {high}"
+            raise InputError(cause, f'write ["{high}", "{low}"]')
+        if lower.hi <= upper.lo or given[0] is given[1]:
+            return
+    if unsure:
+        verdict = "is undefined" if evaluator.undefined(unsure[0]) else "may be undefined"
+        raise InputError(f"the end {show(unsure[0], 60)} {verdict}", "simplify it, or write null")
 
 
 def _goal_key(document: Any) -> str:
@@ -149,7 +178,7 @@ def _goal_key(document: Any) -> str:
         raise InputError("this is a certificate, not a problem", "check it with nlcert verify")
     for key in document:
         if key not in KEYS:
-            mend = name_mend(str(key), KEYS, f"the keys are {', '.join(KEYS[:-1])}")
+            mend = name_mend(str(key), KEYS, f"the keys are {', '.join(KEYS[:-2])}")
             raise InputError(f"unknown key {quote(str(key))}", mend)
     goals = [key for key in GOALS if key in document]
     if len(goals) != 1:
@@ -164,20 +193,25 @@ def _read(document: Any) -> tuple[Problem, Surface]:
         if document.get(label) is not None:
             with located(label):
                 _text(document[label])
+    smtlib = document.get("smtlib", False)
+    if not isinstance(smtlib, bool) or (smtlib and key != "claim"):
+        raise InputError("expected true or false, beside a claim", "leave the key out", "smtlib")
     declared = _section(document, "variables", '{"x": [0, 1]}')
     scope = Scope(declared)
     for head, body in _section(document, "definitions", '{"f(a)": "a^2"}').items():
         with located(f"definitions.{head}"):
             _define(scope, head, body)
     written, variables = {}, {}
+    evaluators = [Evaluator({}, 64), Evaluator({}, 1024)]
     for name, ends in declared.items():
         with located(f"variables.{name}"):
-            _check_name(name)
+            if not (smtlib and name.isprintable() and "`" not in name):
+                _check_name(name)
             if not isinstance(ends, list | tuple) or len(ends) != 2:
                 mend = "give two ends, null for no limit, and decimals with a point: [0, 1.5]"
                 raise InputError("expected [lower, upper]", mend)
             (lower_tree, lower), (upper_tree, upper) = (_end(scope, end) for end in ends)
-            _check_range(lower, upper)
+            _check_range((lower, upper), evaluators)
             written[name], variables[name] = (lower_tree, upper_tree), (lower, upper)
     listed = document.get("constraints")
     if not isinstance(listed, list | tuple):
@@ -196,6 +230,7 @@ def _read(document: Any) -> tuple[Problem, Surface]:
         claim=goal if key == "claim" else None,
         objective=None if key == "claim" else goal,
         sense=None if key == "claim" else key,
+        smtlib=smtlib,
     )
     return problem, Surface(written, scope.definitions, tuple(t for t, _ in constraints), tree)
 

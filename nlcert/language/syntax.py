@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Collection, Generator, Mapping
+from collections.abc import Collection, Generator, Mapping, Set
 from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 from .errors import InputError, TooLarge
@@ -15,7 +15,10 @@ MAX_TOKENS = 2_000_000
 # The number of arguments; None is two or more.
 BUILTINS: dict[str, int | None] = {
     **dict.fromkeys(UNARY, 1),
-    **{"min": None, "max": None, "atan2": 2, "if": 3},
+    "min": None,
+    "max": None,
+    "atan2": 2,
+    "if": 3,
 }
 # A problem's own definitions hide these.
 ALIASES = {"ln": "log", "arcsin": "asin", "arccos": "acos", "arctan": "atan", "arctan2": "atan2"}
@@ -27,10 +30,17 @@ _LOWERED = str.maketrans(_RAISED + "⁺⁻", "0123456789+-")
 NAME = re.compile(rf"[^\W\d{_RAISED}](?:[^\W{_RAISED}]|[\u0300-\u036f])*+")
 _TOKEN = re.compile(
     r"(?P<number>(?:[0-9]++\.?[0-9]*+|\.[0-9]++)(?:[eE][-+\u2212]?[0-9]++)?)"
-    rf"|(?P<name>{NAME.pattern})|(?P<raised>[⁺⁻]?[{_RAISED}]++)|(?P<symbol>\*\*|[<>=!]=|\S)"
+    rf"|(?P<name>{NAME.pattern}|`[^`]*+`)|(?P<raised>[⁺⁻]?[{_RAISED}]++)"
+    r"|(?P<symbol>\*\*|[<>=!]=|\S)"
 )
+_DECIMAL_COMMA = re.compile("[0-9],[0-9]")
 _SPELLINGS = {
-    **{"**": "^", "≠": "!=", "÷": "/", "\u2227": "and", "\u2228": "or", "¬": "not"},
+    "**": "^",
+    "≠": "!=",
+    "÷": "/",
+    "\u2227": "and",
+    "\u2228": "or",
+    "¬": "not",
     **{word: word for word in ("and", "or", "not")},
     **dict.fromkeys("≤⩽≦", "<="),
     **dict.fromkeys("≥⩾≧", ">="),
@@ -39,7 +49,12 @@ _SPELLINGS = {
 }
 _OR, _AND, _NOT, _COMPARE, _SUM, _PRODUCT, _SIGN = range(7)
 _INFIX = {
-    **{"or": _OR, "and": _AND, "+": _SUM, "-": _SUM, "*": _PRODUCT, "/": _PRODUCT},
+    "or": _OR,
+    "and": _AND,
+    "+": _SUM,
+    "-": _SUM,
+    "*": _PRODUCT,
+    "/": _PRODUCT,
     **dict.fromkeys(("<", "<=", ">", ">=", "==", "!="), _COMPARE),
 }
 _CHAINS = {_OR: "or", _AND: "and", _COMPARE: "compare", _SUM: "sum", _PRODUCT: "product"}
@@ -101,8 +116,10 @@ def _tokens(text: str) -> list[_Token]:
 
 
 class _Reader:
-    def __init__(self, text: str, names: Collection[str], functions: Mapping[str, int]) -> None:
-        self.text, self.names, self.functions = text, names, functions
+    def __init__(
+        self, text: str, names: Collection[str], functions: Mapping[str, int], local: Set[str]
+    ) -> None:
+        self.text, self.names, self.functions, self.local = text, names, functions, local
         self.rest = _tokens(text)[::-1]
 
     def take(self, text: str) -> bool:
@@ -176,32 +193,39 @@ class _Reader:
         if not self.take("("):
             return self.name(token)
         args = [(yield self.expression(_OR, depth))]
-        while self.take(","):
+        commas = []
+        while self.rest[-1].text == ",":
+            commas.append(self.rest.pop())
             args.append((yield self.expression(_OR, depth)))
         self.close(")")
+        # In min(x, 1,5) the spacing says that one comma is a decimal mark.
+        if token.text in ("min", "max") and any(self.text[c.at + 1].isspace() for c in commas):
+            for comma in commas:
+                if _DECIMAL_COMMA.match(self.text, comma.at - 1):
+                    raise self.error(comma, "this comma is ambiguous", "write 1.5 or 1, 5")
         return self.call(token, tuple(args))
 
     def name(self, token: _Token) -> Syntax:
-        name = token.text
-        if name in self.names:
+        name = token.text.strip("`")
+        if name in self.local or (name in self.names and token.text not in CONSTANTS):
             return Syntax("name", text=name)
-        if name in CONSTANTS:
+        if token.text in CONSTANTS:
             return Syntax("constant", text=CONSTANTS[name])
         if name in self.functions or ALIASES.get(name, name) in BUILTINS:
             raise self.error(token, f"{quote(name)} is a function", f"write {name[:60]}(...)")
         otherwise = "declare it as a variable, or define it before this place"
-        mend = name_mend(name, [*self.names, "pi"], otherwise)
+        mend = name_mend(name, [*self.local, *self.names, "pi"], otherwise)
         raise self.error(token, f"unknown name {quote(name)}", mend)
 
     def call(self, token: _Token, args: tuple[Syntax, ...]) -> Syntax:
         name = token.text
         wanted: int | None
-        if name in self.functions:
+        if name in self.functions and name not in self.local:
             op, wanted = "call", self.functions[name]
         elif ALIASES.get(name, name) in BUILTINS:
             name = ALIASES.get(name, name)
             op, wanted = "builtin", BUILTINS[name]
-        elif name in self.names or name in CONSTANTS:
+        elif name in self.local or name in self.names or name in CONSTANTS:
             raise self.error(token, f"{quote(name)} is not a function", "write * for a product")
         else:
             mend = name_mend(name, [*BUILTINS, *self.functions], "define it before this place")
@@ -212,9 +236,11 @@ class _Reader:
         return Syntax(op, args, name)
 
 
-def read_syntax(text: str, names: Collection[str], functions: Mapping[str, int]) -> Syntax:
-    """Read `text`, in which only `names` and `functions` (with their arities) are declared."""
-    reader = _Reader(text, names, functions)
+def read_syntax(
+    text: str, names: Collection[str], functions: Mapping[str, int], parameters: Set[str]
+) -> Syntax:
+    """Read `text` with the given names, functions (and their arities) and parameters declared."""
+    reader = _Reader(text, names, functions, parameters)
     tree = unwind(reader.expression(_OR, 0))
     reader.close("")
     return tree
