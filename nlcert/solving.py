@@ -1,0 +1,212 @@
+"""One problem from start to end: a search proposes, and the kernel decides."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from fractions import Fraction
+
+from gmpy2 import mpq
+
+from .checking import derivations, establish, fraction, read
+from .jobs import Options, SolveJob, crash_report
+from .kernel.certificate import FORMAT
+from .language import jsontext
+from .language.errors import InputError, OutOfTime, Rejected, TooLarge
+from .language.problem import Problem, located
+from .results import Certificate, Result, failure
+from .running.protocol import Host
+from .search.settings import Outcome, Settings
+from .statement import describe
+
+# The search has this share of the timeout, and the kernel the rest and a little more.
+SEARCH_SHARE = 0.8
+CHECK_GRACE = 0.9
+TEMPLATE_RULES = {"split", "narrow", "cases", "cut", "have", "defined", "branch", "range", "sos"}
+
+
+def within(result: Result, tol: Fraction) -> bool:
+    """Whether the enclosure is narrow enough, whatever the optimum's size turns out to be."""
+    if result.lower is None or result.upper is None:
+        return False
+    size = max(1, result.lower, -result.upper)
+    return result.upper - result.lower <= tol * size
+
+
+def _width(result: Result) -> tuple[int, Fraction]:
+    """An order on open results: the sides that are missing, then the distance between the two."""
+    if result.lower is None or result.upper is None:
+        return (result.lower is None) + (result.upper is None), Fraction(0)
+    return 0, result.upper - result.lower
+
+
+def _require_command(problem: Problem, command: str | None) -> None:
+    if command == "check" and problem.sense:
+        raise InputError(f"there is no claim, but an objective to {problem.sense}", "use bound")
+    if command == "bound" and not problem.sense:
+        raise InputError("there is no objective, but a claim", "use check")
+
+
+class _Solver:
+    def __init__(self, job: SolveJob, problem: Problem, host: Host, started: float) -> None:
+        self.job, self.problem, self.host = job, problem, host
+        self.options: Options = job.options
+        timeout = math.inf if job.timeout is None else job.timeout
+        self.deadline = None if math.isinf(timeout) else started + timeout + CHECK_GRACE
+        self.settings = Settings(
+            method=self.options.method,
+            solver=self.options.solver,
+            deadline=started + SEARCH_SHARE * timeout,
+            jobs=host.width,
+            executor=host.executor if host.width > 1 else None,
+            progress=host.progress,
+        )
+        self.search_seconds = self.check_seconds = 0.0
+        self.steps = ""
+        self.open = Result(
+            "unknown", statement=describe(problem), _sense=problem.sense, _smtlib=problem.smtlib
+        )
+        self.best = self.open
+
+    def solve(self) -> Result:
+        earlier = self.resume()
+        if earlier is not None and earlier.status != "unknown":
+            return replace(earlier, resumed=True)
+        self.best = earlier or self.open
+        for search in self.searches():
+            self.host.fall_back_on(self.timed(self.cut_short(self.best)))
+            result = self.attempt(search)
+            if result.status != "unknown":
+                return self.timed(result)
+            better = min(result, self.best, key=_width)
+            self.best = replace(better, message=result.message, resisted=result.resisted)
+        return self.timed(self.best)
+
+    def searches(self) -> Iterator[Callable[[], Outcome]]:
+        if self.options.command == "reduce":
+            yield self.reduce
+            return
+        if self.options.using or (self.problem.sense and self.options.method == "auto"):
+            yield self.try_convex
+        yield self.enclose_optimum if self.problem.sense else self.decide
+
+    def decide(self) -> Outcome:
+        from .search.decide import decide
+
+        return decide(self.problem, self.settings)
+
+    def enclose_optimum(self) -> Outcome:
+        from .search.bounding import enclose_optimum
+
+        return enclose_optimum(self.problem, self.settings, mpq(self.options.tol))
+
+    def try_convex(self) -> Outcome:
+        from .convex.route import try_convex
+
+        tol, using = mpq(self.options.tol), self.options.using
+        return try_convex(self.problem, self.settings, tol, using=using) or Outcome(None)
+
+    def reduce(self) -> Outcome:
+        from .convex.route import reduce
+
+        reduction = reduce(self.problem, self.settings, using=self.options.using)
+        self.steps = reduction.text
+        if reduction.proof is None:
+            self.open = replace(self.open, status="not_dcp")
+        return Outcome(reduction.proof, reduction.message)
+
+    def attempt(self, search: Callable[[], Outcome]) -> Result:
+        outcome = self.propose(search)
+        resisted = {
+            name: (fraction(lo), fraction(hi)) for name, (lo, hi) in outcome.resisted.items()
+        }
+        advice = outcome.message or "the search found no proof; try a longer timeout"
+        left_open = replace(self.open, message=advice, resisted=resisted or None)
+        if outcome.proof is None:
+            return replace(left_open, steps=self.steps)
+        started = time.perf_counter()
+        try:
+            document = {"format": FORMAT, "problem": self.problem.document, "proof": outcome.proof}
+            data = (jsontext.dumps(document) + "\n").encode()
+            result = self.judge(establish(data, self.host, self.deadline))
+        except OutOfTime:
+            late = "out of time while the kernel checked the proof; try a longer timeout"
+            return replace(left_open, message=outcome.message or late)
+        except Rejected as rejection:
+            return replace(left_open, message=f"the kernel rejected the proof found: {rejection}")
+        except Exception as error:
+            return replace(left_open, message=f"the check failed ({crash_report(error)})")
+        finally:
+            self.check_seconds += time.perf_counter() - started
+        if result.status != "unknown":
+            return replace(result, steps=self.steps)
+        return replace(
+            result, message=outcome.message or result.message or advice, resisted=left_open.resisted
+        )
+
+    def propose(self, search: Callable[[], Outcome]) -> Outcome:
+        started = time.perf_counter()
+        try:
+            return search()
+        except OutOfTime:
+            return Outcome(None, self.job.out_of_time().message)
+        except TooLarge as error:
+            return Outcome(None, f"the search met a limit: {error}")
+        except InputError:
+            raise
+        except Exception as error:  # it says nothing about the problem, and other routes remain
+            return Outcome(None, f"the search failed ({crash_report(error)})")
+        finally:
+            self.search_seconds += time.perf_counter() - started
+
+    def judge(self, result: Result) -> Result:
+        """A bound that is valid but does not answer the question leaves it open."""
+        if result.status == "margin":
+            # No certificate, so that one for a claim always means that the claim is settled.
+            return replace(result, status="unknown", certificate=None)
+        if result.status == "bounded" and not within(result, self.options.tol):
+            wide = "the enclosure is wider than the tolerance; try a longer timeout or a larger one"
+            return replace(result, status="unknown", message=wide)
+        return result
+
+    def resume(self) -> Result | None:
+        """What an earlier run's certificate establishes, if it is valid and answers this call."""
+        if self.job.earlier is None or self.options.command == "reduce":
+            return None
+        try:
+            document = Certificate(self.job.earlier).document
+            if document.get("problem") != self.problem.document:
+                return None
+            result = self.judge(establish(self.job.earlier, self.host, self.deadline))
+        except (InputError, Rejected):
+            return None
+        rules = {step[0] for found in derivations(document["proof"]) for step in found["steps"]}
+        by_templates = rules <= TEMPLATE_RULES and result.route != "convex"
+        if result.status == "reduced" or (self.options.method == "templates" and not by_templates):
+            return None
+        self.check_seconds += result.check_seconds
+        return result
+
+    def cut_short(self, result: Result) -> Result:
+        if self.job.timeout is None:
+            return result
+        return replace(result, message=self.job.out_of_time().message)
+
+    def timed(self, result: Result) -> Result:
+        return replace(result, search_seconds=self.search_seconds, check_seconds=self.check_seconds)
+
+
+def solve(job: SolveJob, host: Host, started: float) -> Result:
+    try:
+        problem = read(job.name, job.content)
+        with located(file=job.name):
+            _require_command(problem, job.options.command)
+            return _Solver(job, problem, host, started).solve()
+    except InputError as error:
+        return failure(error)
+    except OutOfTime:
+        return job.out_of_time()
+    except Exception as error:
+        return job.crashed(error)
