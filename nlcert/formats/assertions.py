@@ -15,12 +15,12 @@ from typing import Any
 
 from gmpy2 import mpq
 
-from ..language.expr import FALSE, TRUE, Expr, integer_exponent, node, postorder
+from ..language.expr import FALSE, TRUE, Expr, node, postorder
 from ..language.printer import show, show_number
+from .definedness import domain
 
-OPPOSITE = {"<": ">=", "<=": ">", ">": "<=", ">=": "<", "==": "!=", "!=": "=="}
+_OPPOSITE = {"<": ">=", "<=": ">", ">": "<=", ">=": "<", "==": "!=", "!=": "=="}
 _MIRRORED = {"<": ">", "<=": ">=", ">": "<", ">=": "<=", "==": "=="}
-_PARTIAL = ("sqrt", "log", "tan", "asin", "acos", "atan2", "matan")
 _LONGEST_REPEATED = 12
 
 
@@ -44,8 +44,8 @@ def _conjuncts(assertions: Sequence[Expr]) -> list[Expr]:
 
 
 def _negated(formula: Expr) -> Expr:
-    if formula.op in OPPOSITE:
-        return node(OPPOSITE[formula.op], *formula.args)
+    if formula.op in _OPPOSITE:
+        return node(_OPPOSITE[formula.op], *formula.args)
     return formula.args[0] if formula.op == "not" else node("not", formula)
 
 
@@ -101,16 +101,6 @@ def _ranges(
     return ranges, touching, others
 
 
-def may_be_undefined(expr: Expr) -> bool:
-    """Whether the outermost operation has no value at some real arguments."""
-    if expr.op == "div":
-        return expr.args[1].op != "const" or bool(expr.args[1].value == 0)
-    if expr.op == "pow":
-        exponent = integer_exponent(expr)
-        return exponent is None or exponent < 0
-    return expr.op in _PARTIAL
-
-
 def _abbreviate(roots: list[Expr], taken: Sequence[str]) -> tuple[dict[Expr, str], dict[str, str]]:
     """Names for the large shared parts, and their definitions, so that the text stays linear."""
     parts = postorder(roots)
@@ -135,7 +125,7 @@ def no_solution(variables: Sequence[str], assertions: Sequence[Expr]) -> dict[st
     ranges, constraints, others = _ranges(variables, _conjuncts(assertions))
     partial: set[Expr] = set()
     for part in postorder(others):
-        if may_be_undefined(part) or any(arg in partial for arg in part.args):
+        if domain(part) is not TRUE or any(arg in partial for arg in part.args):
             partial.add(part)
     denied = [formula for formula in others if formula in partial]
     # Any one conjunct would do as the claim. Scripts tend to end with the negated conjecture.

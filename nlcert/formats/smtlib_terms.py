@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import reduce
 from itertools import combinations, pairwise
 from typing import NamedTuple
 
@@ -51,12 +52,7 @@ def _differ(left: Expr, right: Expr) -> Expr:
 
 
 def _left_to_right(combine: Callable[[Expr, Expr], Expr]) -> Callable[..., Expr]:
-    def fold(first: Expr, *rest: Expr) -> Expr:
-        for arg in rest:
-            first = combine(first, arg)
-        return first
-
-    return fold
+    return lambda *args: reduce(combine, args)
 
 
 def _plain(op: str) -> Callable[..., Expr]:
@@ -72,30 +68,37 @@ def _power(base: Expr, exponent: Expr) -> Expr:
     return node("sqrt", base) if halved else base**exponent
 
 
-# Name to the fewest arguments, the most (None for any number), and the meaning.
-_OPERATORS: dict[str, tuple[int, int | None, Callable[..., Expr]]] = {
-    "+": (1, None, _plain("add")),
-    "*": (1, None, _plain("mul")),
-    "-": (1, None, lambda a, *rest: node("add", a, *(-b for b in rest)) if rest else -a),
-    "/": (2, None, _left_to_right(_plain("div"))),
-    "^": (2, 2, _power),
-    "pow": (2, 2, _power),
-    "min": (2, None, lambda *args: balanced("min", args)),
-    "max": (2, None, lambda *args: balanced("max", args)),
-    "atan2": (2, 2, _plain("atan2")),
-    "sec": (1, 1, lambda a: 1 / node("cos", a)),
-    "csc": (1, 1, lambda a: 1 / node("sin", a)),
-    "cot": (1, 1, lambda a: node("cos", a) / node("sin", a)),
-    "to_real": (1, 1, _plain("add")),
-    "=": (2, None, lambda *args: node("and", *(_equal(*pair) for pair in pairwise(args)))),
-    "distinct": (2, None, lambda *a: node("and", *(_differ(*pair) for pair in combinations(a, 2)))),
-    "=>": (2, None, lambda *args: node("or", *map(_not, args[:-1]), args[-1])),
-    "xor": (2, None, _left_to_right(lambda a, b: _ite(a, _not(b), b))),
-    "ite": (3, 3, _ite),
+class _Operator(NamedTuple):
+    fewest: int
+    most: int | None
+    meaning: Callable[..., Expr]
+
+
+_OPERATORS: dict[str, _Operator] = {
+    "+": _Operator(1, None, _plain("add")),
+    "*": _Operator(1, None, _plain("mul")),
+    "-": _Operator(1, None, lambda a, *rest: node("add", a, *(-b for b in rest)) if rest else -a),
+    "/": _Operator(2, None, _left_to_right(_plain("div"))),
+    "^": _Operator(2, 2, _power),
+    "pow": _Operator(2, 2, _power),
+    "min": _Operator(2, None, lambda *args: balanced("min", args)),
+    "max": _Operator(2, None, lambda *args: balanced("max", args)),
+    "atan2": _Operator(2, 2, _plain("atan2")),
+    "sec": _Operator(1, 1, lambda a: 1 / node("cos", a)),
+    "csc": _Operator(1, 1, lambda a: 1 / node("sin", a)),
+    "cot": _Operator(1, 1, lambda a: node("cos", a) / node("sin", a)),
+    "to_real": _Operator(1, 1, _plain("add")),
+    "=": _Operator(2, None, lambda *args: node("and", *(_equal(*pair) for pair in pairwise(args)))),
+    "distinct": _Operator(
+        2, None, lambda *a: node("and", *(_differ(*pair) for pair in combinations(a, 2)))
+    ),
+    "=>": _Operator(2, None, lambda *args: node("or", *map(_not, args[:-1]), args[-1])),
+    "xor": _Operator(2, None, _left_to_right(lambda a, b: _ite(a, _not(b), b))),
+    "ite": _Operator(3, 3, _ite),
 }
-_OPERATORS |= {name: (1, 1, _plain(name)) for name in (*UNARY, "not")}
-_OPERATORS |= {name: (2, None, _chained(name)) for name in ("<", "<=", ">", ">=")}
-_OPERATORS |= {name: (0, None, _plain(name)) for name in ("and", "or")}
+_OPERATORS |= {name: _Operator(1, 1, _plain(name)) for name in (*UNARY, "not")}
+_OPERATORS |= {name: _Operator(2, None, _chained(name)) for name in ("<", "<=", ">", ">=")}
+_OPERATORS |= {name: _Operator(0, None, _plain(name)) for name in ("and", "or")}
 _CONSTANTS = {"true": TRUE, "false": FALSE, "real.pi": PI, "pi": PI}
 _UNSUPPORTED = {
     *("forall", "exists", "lambda", "match", "as", "_", "root-obj", "select", "store"),
