@@ -1,0 +1,136 @@
+"""A point of a problem's domain, given exactly or enclosed, and what holds there."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from ..language.errors import Rejected
+from ..language.evaluate import Evaluator, Truth
+from ..language.expr import Expr, const, node, substitute, var
+from ..language.interval import Interval
+from ..language.problem import Problem
+from .certificate import Established
+from .derivation import Checker
+from .existence import require_solution
+from .goal import Goal, Literal
+from .ranges import Ranges
+from .reading import Terms, precision, rational, record, sequence
+
+_DECIDED = (Truth.TRUE, Truth.FALSE, Truth.UNDEFINED)
+
+
+def _table(value: object, what: str) -> dict[str, Any]:
+    if not isinstance(value, dict):
+        raise Rejected(f"{what} must be an object")
+    return value
+
+
+class Witness:
+    """Building one shows that the domain has a point in the box `point`; answers are about it.
+
+    A coordinate is a rational ("values"), a term without variables ("closed"), or an unknown of
+    one of the "systems" of equations.
+    """
+
+    def __init__(self, problem: Problem, document: object, checker: Checker) -> None:
+        optional = ("terms", "closed", "systems", "zeros")
+        parts = record(document, "a witness", "bits", "values", optional=optional)
+        self._checker, self._bits = checker, precision(parts["bits"])
+        self._terms = Terms(parts.get("terms", []))
+        self.point: dict[str, Interval] = {}
+        self._plain = Evaluator(self.point, self._bits)
+        self._known: dict[Expr, Expr] = {}
+        self._zeros: list[Expr] = []
+        self._sharp: Ranges | None = None
+        for name, value in _table(parts["values"], "the values").items():
+            self._fix(name, const(rational(value)))
+        for name, index in _table(parts.get("closed", {}), "the closed forms").items():
+            self._fix(name, self._terms.real(index, Goal({})))
+        for system in sequence(parts.get("systems", []), "the systems"):
+            self._solve(record(system, "a system", "box", "equations", "inverse"))
+        if self.point.keys() != problem.variables.keys():
+            raise Rejected("the witness must give exactly the problem's variables")
+        for index in sequence(parts.get("zeros", []), "the zeros"):
+            zero = self._terms.real(index, Goal(self.point))
+            if self.range(zero)[:2] != (0, 0):
+                raise Rejected(f"term {index} is not shown to be 0 at the witness")
+            self._learn(zero)
+        self.point = {name: self.point[name] for name in problem.variables}
+        self._require_domain(problem)
+
+    def truth(self, formula: Expr) -> Truth:
+        """The values that `formula` may have at the point."""
+        self._checker.check_time()
+        truth = self._plain.truth(formula)
+        if truth in _DECIDED:
+            return truth
+        return truth & self._sharpened().truth(substitute(formula, self._known))
+
+    def range(self, expr: Expr) -> Interval:
+        """Contains the value of `expr` at the point. Raises `Rejected` if it may have none."""
+        self._checker.check_time()
+        if self._plain.defined(expr) and not self._zeros:
+            return self._plain.range(expr)
+        exact = substitute(expr, self._known)
+        if not (self._plain.defined(expr) or self._sharpened().defined(exact)):
+            raise Rejected("a term may be undefined at the witness")
+        return self._plain.range(expr) & self._sharpened().range(exact)
+
+    def _sharpened(self) -> Ranges:
+        """Slower, but it knows the equations, and that equal terms cancel."""
+        if self._sharp is None:
+            zeros = tuple(Literal(substitute(z, self._known), "==", True) for z in self._zeros)
+            self._sharp = Ranges(Goal(self.point, zeros), self._bits)
+        return self._sharp
+
+    def _learn(self, zero: Expr) -> None:
+        self._zeros.append(zero)
+        self._sharp = None
+
+    def _place(self, name: str, part: Interval) -> None:
+        if name in self.point:
+            raise Rejected(f"the witness gives {name!r:.40} twice")
+        self.point[name] = part
+
+    def _fix(self, name: str, term: Expr) -> None:
+        if not (self._plain.defined(term) and self._plain.range(term).bounded):
+            raise Rejected(f"the value of {name!r:.40} may be undefined, or is too large")
+        self._place(name, Interval(*self._plain.range(term)[:2]))
+        self._known[var(name)] = term
+
+    def _solve(self, system: dict[str, Any]) -> None:
+        others, unknowns = dict(self.point), {}
+        for name, ends in _table(system["box"], "a system's box").items():
+            unknowns[name] = Interval(*map(rational, sequence(ends, "a range", 2)))
+            if unknowns[name].empty:
+                raise Rejected(f"the range of {name!r:.40} is empty")
+            self._place(name, unknowns[name])
+        size = len(unknowns)
+        indices = sequence(system["equations"], "a system's equations", size)
+        equations = [self._terms.real(index, Goal(self.point)) for index in indices]
+        rows = sequence(system["inverse"], "a system's inverse", size)
+        inverse = [[*map(rational, sequence(row, "a row of the inverse", size))] for row in rows]
+        require_solution(equations, unknowns, inverse, others, self._bits, self._checker.check_time)
+        for equation in equations:
+            self._learn(equation)
+
+    def _require_domain(self, problem: Problem) -> None:
+        for name, ends in problem.variables.items():
+            for end, relation in zip(ends, (">=", "<="), strict=True):
+                if end is not None and self.truth(node(relation, var(name), end)) != Truth.TRUE:
+                    raise Rejected(f"the witness is not shown to be in the range of {name!r:.40}")
+        for number, constraint in enumerate(problem.constraints):
+            if self.truth(constraint) != Truth.TRUE:
+                raise Rejected(f"constraint {number} is not shown to be true at the witness")
+
+
+def check_counterexample(problem: Problem, proof: dict[str, Any], checker: Checker) -> Established:
+    """The claim is false or undefined at a point of the domain."""
+    record(proof, "a counterexample", "kind", "witness")
+    refutable = problem.refutable()
+    if refutable.claim is None:
+        raise Rejected("the problem has no claim")
+    witness = Witness(refutable, proof["witness"], checker)
+    if Truth.TRUE in witness.truth(refutable.claim):
+        raise Rejected("the claim may be true at the witness")
+    return Established(problem, "refuted", point=witness.point)
