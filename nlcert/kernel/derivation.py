@@ -29,9 +29,11 @@ RULES = {
     "enclose": "enclose.enclose",
     "sos": "sos.sos",
     "monotone": "monotone.monotone",
-    "identity": "identity.identity",
-    "substitute": "substitution.substitute_variable",
-    "invert": "substitution.invert",
+    "combine": "identity.combine",
+    "rewrite": "identity.rewrite",
+    "keep": "substitution.keep",
+    "abstract": "substitution.abstract",
+    "rays": "substitution.rays",
     "separate": "separate.separate",
 }
 # These have no premises, so that several checkers can share them out.
