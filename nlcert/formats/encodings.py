@@ -16,6 +16,11 @@ from ..language.problem import Problem
 CODE_PAGES = ("cp1252", "cp1253", "cp1250", "cp1251", "mac_roman", "cp437", "cp932", "gbk")
 
 
+def place(text: str, at: int) -> str:
+    lines = re.split(r"\r\n?|\n", text[:at])
+    return f"line {len(lines)}, column {len(lines[-1]) + 1}"
+
+
 def decode(data: bytes) -> str | None:
     """UTF-8, -16 or -32, with or without a byte-order mark. None for unmarked other bytes."""
     encoding = json.detect_encoding(data)
@@ -23,10 +28,14 @@ def decode(data: bytes) -> str | None:
         # DOS ends a file with Ctrl-Z.
         return data.decode(encoding).lstrip("\ufeff").rstrip("\x1a\0")
     except UnicodeDecodeError as error:
-        if encoding == "utf-8":
+        # UTF-8 with a stray byte has more good letters beyond ASCII than bad ones.
+        beyond = re.sub(r"[\0-\x7f]+", "", data.decode(errors="replace"))
+        if encoding == "utf-8" and 2 * beyond.count("\ufffd") > len(beyond):
             return None
         cause = f"the text is not valid {encoding.removesuffix('-sig').upper()}"
-        raise InputError(cause, "save it again as UTF-8", f"byte {error.start + 1}") from None
+        before = error.object[: error.start].decode(error.encoding, "replace")
+        where = place(before, len(before))
+        raise InputError(cause, "retype the character, and save as UTF-8", where) from None
 
 
 def _oddness(text: str) -> int:

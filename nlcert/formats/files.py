@@ -10,10 +10,14 @@ from typing import Any
 from ..language import jsontext
 from ..language.errors import InputError, TooLarge
 from ..language.problem import Problem, located, read_problem
-from .encodings import decode, read_legacy
+from .encodings import decode, place, read_legacy
 
 MAX_PROBLEM_BYTES = 32 * 2**20
 MAX_CERTIFICATE_BYTES = 256 * 2**20
+
+_JSON_PARTS = re.compile(
+    r'(?P<string>"(?:[^"\\]++|\\.)*+"?)(?P<colon>\s*+:)?|(?P<odd>NaN|Infinity)|[{}]', re.DOTALL
+)
 
 
 def _read_bytes(path: str | os.PathLike[str], limit: int) -> bytes:
@@ -39,6 +43,30 @@ def _unpacked(data: bytes, limit: int) -> bytes:
     return data
 
 
+def _first_slip(text: str) -> str:
+    """The place of the first repeated key, NaN or Infinity: the JSON reader does not tell it."""
+    objects: list[set[str]] = []
+    for match in _JSON_PARTS.finditer(text):
+        if match[0] == "{":
+            objects.append(set())
+        elif match[0] == "}":
+            del objects[-1:]
+        elif match["odd"] or (match["colon"] and objects and match["string"] in objects[-1]):
+            return place(text, match.start())
+        elif match["colon"] and objects:
+            objects[-1].add(match["string"])
+    return ""
+
+
+def _read_json(text: str) -> Any:
+    try:
+        return jsontext.loads(text)
+    except InputError as error:
+        if error.place or isinstance(error, TooLarge):
+            raise
+        raise InputError(error.cause, error.mend, _first_slip(text)) from None
+
+
 def _read_text(text: str) -> Problem:
     if re.match(r"\s*[(;]", text):
         from .smtlib_input import read_script
@@ -46,7 +74,7 @@ def _read_text(text: str) -> Problem:
         return read_script(text)
     if not text.strip():
         raise InputError("the file is empty", "write a problem in JSON, or an SMT-LIB script")
-    return read_problem(jsontext.loads(text))
+    return read_problem(_read_json(text))
 
 
 def load_bytes(data: bytes, name: str = "") -> Problem:
@@ -69,7 +97,7 @@ def certificate_from_bytes(data: bytes, name: str = "") -> dict[str, Any]:
         text = decode(_unpacked(data, MAX_CERTIFICATE_BYTES))
         if text is None:
             raise InputError("the file is not Unicode text", "save it as UTF-8")
-        document = jsontext.loads(text)
+        document = _read_json(text)
         if not isinstance(document, dict):
             raise InputError("a certificate is one JSON object", "write one with --out")
         return document

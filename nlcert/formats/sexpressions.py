@@ -12,6 +12,7 @@ from ..language.expr import MAX_EXPONENT
 from ..language.parser import decimal_value
 from ..language.syntax import MAX_TOKENS
 from ..language.wording import quote
+from .encodings import place
 
 MAX_SCRIPT_DEPTH = 100_000
 
@@ -41,11 +42,6 @@ class Sexp(NamedTuple):
     @property
     def head(self) -> str | None:
         return self.items[0].symbol if self.items else None
-
-
-def place(text: str, at: int) -> str:
-    lines = re.split(r"\r\n?|\n", text[:at])
-    return f"line {len(lines)}, column {len(lines[-1]) + 1}"
 
 
 def literal_value(atom: Sexp) -> mpq:

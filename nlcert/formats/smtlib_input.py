@@ -11,7 +11,8 @@ from ..language.expr import FORMULAS, Expr, node, var
 from ..language.problem import Problem, read_problem
 from ..language.wording import name_mend, quote
 from .assertions import no_solution
-from .sexpressions import Sexp, place, read_sexps
+from .encodings import place
+from .sexpressions import Sexp, read_sexps
 from .smtlib_terms import SUPPORTED, Macro, Terms, pairs
 
 _CHECKS = ("check-sat", "check-sat-assuming")

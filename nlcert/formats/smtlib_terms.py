@@ -100,6 +100,7 @@ _OPERATORS |= {name: _Operator(1, 1, _plain(name)) for name in (*UNARY, "not")}
 _OPERATORS |= {name: _Operator(2, None, _chained(name)) for name in ("<", "<=", ">", ">=")}
 _OPERATORS |= {name: _Operator(0, None, _plain(name)) for name in ("and", "or")}
 _CONSTANTS = {"true": TRUE, "false": FALSE, "real.pi": PI, "pi": PI}
+_ASSOCIATIVE = ("+", "*", "and", "or")
 _UNSUPPORTED = {
     *("forall", "exists", "lambda", "match", "as", "_", "root-obj", "select", "store"),
     *("div", "mod", "rem", "to_int", "is_int", "integral", "forall_t"),
@@ -107,19 +108,25 @@ _UNSUPPORTED = {
 SUPPORTED = "nlcert reads quantifier-free formulas over Real and Bool"
 
 
-def _operands(term: Sexp) -> list[Sexp]:
-    """The arguments, looking through nested uses of an associative operator: generators write a
-    long sum as a deep one."""
-    if term.head not in ("+", "*", "and", "or"):
-        return term.items[1:]
+def _flattened(name: str, term: Sexp) -> tuple[str, list[Sexp]]:
+    """The operator and its arguments, looking through nested uses of an associative operator and
+    through differences: generators write a long sum as a deep one."""
+    if name == "-" and len(term.items) > 2:
+        name = "+"
+    if name not in _ASSOCIATIVE or len(term.items) == 1:
+        return name, term.items[1:]
     found, stack = [], [term]
     while stack:
         part = stack.pop()
-        if part.head == term.head and len(part.items) > 1:
+        if part.head == name and len(part.items) > 1:
             stack.extend(reversed(part.items[1:]))
+        elif (name, part.head) == ("+", "-") and len(part.items) > 2:
+            minus, first, *rest = part.items
+            stack.extend(part._replace(items=[minus, item]) for item in reversed(rest))
+            stack.append(first)
         else:
             found.append(part)
-    return [] if found[0] is term else found
+    return name, found
 
 
 def pairs(listing: Sexp) -> dict[str, Sexp]:
@@ -142,7 +149,7 @@ class Terms:
     def declare(self, name: str | None, macro: Macro) -> None:
         if name is None:
             raise InputError("expected a symbol", "start it with a letter, or put it between bars")
-        core = name in ("true", "false") or (macro.parameters and name in ("+", "*", "and", "or"))
+        core = name in ("true", "false") or (macro.parameters and name in (*_ASSOCIATIVE, "-"))
         if name in self.symbols or core:
             raise InputError(f"{quote(name)} is already declared", "rename one of the two")
         self.symbols[name] = macro
@@ -201,8 +208,9 @@ class Terms:
             if macro or self._bound.get(name):
                 mend = "it takes no arguments, so leave out the brackets"
             raise InputError(f"the function {quote(name)} is unknown or not supported", mend)
+        name, operands = _flattened(name, term)
         args = []
-        for operand in _operands(term):
+        for operand in operands:
             args.append((yield self._term(operand)))
         self.at = term.at
         if macro and macro.parameters:

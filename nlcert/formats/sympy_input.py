@@ -107,6 +107,8 @@ class _Converter:
         if value.is_Symbol:
             if self.symbols.setdefault(value.name, value) != value:
                 raise InputError(f"two symbols are named {quote(value.name)}", "rename one")
+            if "`" in value.name:
+                raise InputError(f"{quote(value.name)} is not a name", "leave out the backtick")
             return var(value.name)
         if value.is_Rational:
             return const(mpq(value.p, value.q))

@@ -23,6 +23,7 @@ _SLIPS = (
     (r",?\s*[\]}]", "remove the comma before the bracket, or add the missing value"),
     ("['\u2018\u2019\u201c\u201d]", 'JSON takes straight double quotes, as in "x"'),
     (r"//|/\*|#", 'JSON has no comments: put remarks under "source"'),
+    (r"```", "remove the Markdown fence around the object"),
     (r"None\b|-?[iI]nf", "write null for no limit"),
     (r'"', "look for a missing comma, colon or quote"),
     (r"\\", "remove the backslash, or double it"),
