@@ -108,7 +108,7 @@ def normal_form(expr: Expr) -> Polynomial:
     forms = _FORMS
     if expr not in forms:
         for part in postorder([expr], forms, ring_arguments):
-            form = constant(part.value) if part.op == "const" else {(part,): mpq(1)}
+            form: Polynomial = constant(part.value) if part.op == "const" else {(part,): mpq(1)}
             if ring_arguments(part):
                 try:
                     form = ring_operation(part, forms.__getitem__, Budget(MAX_NORMAL_FORM_WORK))

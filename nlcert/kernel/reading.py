@@ -57,7 +57,7 @@ def _shown(value: object) -> str:
 
 
 class Terms:
-    """A table of expressions: ["const", rational], ["var", name] or [operation, earlier rows...]."""
+    """Expressions in rows: ["const", rational], ["var", name] or [operation, earlier rows...]."""
 
     def __init__(self, rows: object) -> None:
         self.rows: list[Expr] = []

@@ -114,7 +114,7 @@ class Power(Function):
         return terms
 
     def derivative(self, x: Expr) -> Expr:
-        return x ** (self.exponent - 1) * self.exponent
+        return node("mul", x ** (self.exponent - 1), self.exponent)
 
 
 class Sqrt(Power):

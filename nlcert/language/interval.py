@@ -118,7 +118,7 @@ class Interval(NamedTuple):
             return -self
         return hull([(mpq(0), False), (-self.lo, self.lo_open), (self.hi, self.hi_open)])
 
-    def __add__(self, other: Interval | mpq | int) -> Interval:  # type: ignore[override]
+    def __add__(self, other: Interval | mpq | int) -> Interval:
         if not isinstance(other, Interval):
             return Interval(self.lo + other, self.hi + other, self.lo_open, self.hi_open)
         return Interval(
@@ -131,7 +131,7 @@ class Interval(NamedTuple):
     def __sub__(self, other: Interval | mpq | int) -> Interval:
         return self + -other
 
-    def __mul__(self, other: Interval | mpq | int) -> Interval:  # type: ignore[override]
+    def __mul__(self, other: Interval | mpq | int) -> Interval:
         if not isinstance(other, Interval):
             if other > 0:
                 return Interval(self.lo * other, self.hi * other, self.lo_open, self.hi_open)
