@@ -11,6 +11,7 @@ from typing import Any
 from .formats.files import certificate_from_bytes, load_bytes
 from .jobs import Content, VerifyJob
 from .kernel.certificate import Established, check
+from .language import jsontext
 from .language.errors import InputError, OutOfTime, Rejected
 from .language.problem import Problem, located, read_problem
 from .results import Certificate, Coordinate, Result, Verified, failure
@@ -28,6 +29,20 @@ def read(name: str, content: Content) -> Problem:
         return load_bytes(content, name)
     with located(file=name):
         return read_problem(content)
+
+
+def certificate_bytes(content: Content) -> bytes:
+    if isinstance(content, InputError):
+        raise content
+    return content if isinstance(content, bytes) else (jsontext.dumps(content) + "\n").encode()
+
+
+def is_problem(content: Content) -> bool:
+    try:
+        read("", content)
+    except InputError:
+        return False
+    return True
 
 
 def _exact(value: Any) -> Fraction:
@@ -103,12 +118,11 @@ def establish(data: bytes, host: Host, deadline: float | None) -> Result:
 
 def verify(job: VerifyJob, host: Host, started: float) -> Result:
     try:
-        if isinstance(job.content, InputError):
-            raise job.content
+        data = certificate_bytes(job.content)
         wanted = read(*job.problem) if job.problem else None
         deadline = None if job.timeout is None else started + job.timeout
-        result = establish(job.content, host, deadline)
-        if wanted is not None and not wanted.same_as(Certificate(job.content).problem):
+        result = establish(data, host, deadline)
+        if wanted is not None and not wanted.same_as(Certificate(data).problem):
             raise Rejected("the certificate is about another problem than the one given")
     except Rejected as rejection:
         return Result("invalid", str(rejection))

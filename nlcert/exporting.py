@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from .checking import establish, read
+from .checking import certificate_bytes, establish, is_problem, read
 from .jobs import ExportJob
 from .language.errors import InputError, OutOfTime, Rejected
 from .language.problem import located
@@ -13,21 +13,13 @@ from .running.protocol import Host
 from .search.settings import Settings
 
 
-def _is_problem(data: bytes) -> bool:
-    try:
-        read("", data)
-    except InputError:
-        return False
-    return True
-
-
 def _to_coq(data: bytes, host: Host, deadline: float) -> str:
     from .formats.coq import to_coq
 
     try:
         establish(data, host, deadline)
     except Rejected:
-        if not _is_problem(data):
+        if not is_problem(data):
             raise
         mend = "make one with `nlcert check FILE --method templates --out DIR`"
         raise InputError("this is a problem, not a certificate", mend) from None
@@ -38,10 +30,8 @@ def export(job: ExportJob, host: Host, started: float) -> str | Result:
     deadline = math.inf if job.timeout is None else started + job.timeout
     try:
         with located(file=job.name):
-            if isinstance(job.content, InputError):
-                raise job.content
             if job.target == "coq":
-                return _to_coq(job.content, host, deadline)
+                return _to_coq(certificate_bytes(job.content), host, deadline)
             problem = read(job.name, job.content)
             if job.target == "smt2":
                 from .formats.smtlib_output import to_smt2

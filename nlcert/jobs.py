@@ -93,7 +93,7 @@ class VerifyJob(_FileJob):
     """`problem`, a name and its content, is what the certificate has to be about."""
 
     name: str
-    content: bytes | InputError
+    content: Content
     problem: tuple[str, Content] | None = None
     timeout: float | None = None
 
@@ -108,7 +108,7 @@ class ExportJob(_FileJob):
     """Its answer is the exported text, or the result that says why there is none."""
 
     name: str
-    content: bytes | InputError
+    content: Content
     target: str
     timeout: float | None = None
 

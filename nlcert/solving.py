@@ -10,10 +10,9 @@ from fractions import Fraction
 
 from gmpy2 import mpq
 
-from .checking import derivations, establish, fraction, read
+from .checking import certificate_bytes, derivations, establish, fraction, read
 from .jobs import Options, SolveJob, crash_report
 from .kernel.certificate import FORMAT
-from .language import jsontext
 from .language.errors import InputError, OutOfTime, Rejected, TooLarge
 from .language.problem import Problem, located
 from .results import Certificate, Result, failure
@@ -31,7 +30,7 @@ def within(result: Result, tol: Fraction) -> bool:
     """Whether the enclosure is narrow enough, whatever the optimum's size turns out to be."""
     if result.lower is None or result.upper is None:
         return False
-    size = max(1, result.lower, -result.upper)
+    size = max(Fraction(1), result.lower, -result.upper)
     return result.upper - result.lower <= tol * size
 
 
@@ -129,8 +128,7 @@ class _Solver:
         started = time.perf_counter()
         try:
             document = {"format": FORMAT, "problem": self.problem.document, "proof": outcome.proof}
-            data = (jsontext.dumps(document) + "\n").encode()
-            result = self.judge(establish(data, self.host, self.deadline))
+            result = self.judge(establish(certificate_bytes(document), self.host, self.deadline))
         except OutOfTime:
             late = "out of time while the kernel checked the proof; try a longer timeout"
             return replace(left_open, message=outcome.message or late)

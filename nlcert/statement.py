@@ -30,7 +30,7 @@ def describe(problem: Problem) -> str:
     if not isinstance(constraints, list | tuple):
         constraints = [] if constraints is None else [constraints]
     goal = problem.sense or "claim"
-    sections = {
+    sections: dict[str, Any] = {
         goal: [document.get(goal)],
         "for": [_variable(*entry) for entry in (document.get("variables") or {}).items()],
         "given": constraints,

@@ -69,7 +69,7 @@ def cost(result: Result) -> str:
         notes.append(f"{result.route} route")
     if result.resumed:
         notes.append("from an earlier run")
-    elif not isinstance(result, Verified):
+    elif result.search_seconds:
         notes.append(f"search {result.search_seconds:.2f} s")
     return ", ".join([*notes, f"check {result.check_seconds:.2f} s"])
 

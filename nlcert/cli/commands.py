@@ -84,25 +84,38 @@ def _write(output: str | None, text: str) -> None:
         write_atomically(output, data)
 
 
+def _complain_of(file: str, fault: Result) -> None:
+    complain(
+        fault.message if fault.status == "error" else f"{file}: {fault.status}: {fault.message}"
+    )
+
+
 def _export(options: argparse.Namespace) -> int:
     _protect([options.path], options.output)
     job = ExportJob(options.path, read_or_error(options.path), options.to, options.timeout)
     answer = run_job(job)
     if isinstance(answer, Result):
-        complain(answer.message if answer.status == "error" else f"{job.name}: {answer.message}")
+        _complain_of(job.name, answer)
         return exit_status({answer.status})
     _write(options.output, answer)
     return 0
 
 
 def _report(options: argparse.Namespace) -> int:
-    from ..report import build_report
+    from ..report.page import examine, gather, render
 
     sources = _certificate_sources(options)
+    subjects = gather(sources)
+    sources += [subject for subject, _ in subjects if isinstance(subject, Source)]
     _protect([source.name for source in sources], options.output)
-    page, faults = build_report(sources, options.timeout, Bar)
+    bar = Bar("report", len(subjects))
+    try:
+        entries = examine(subjects, options.timeout, bar.update)
+    finally:
+        bar.hide()
+    faults = [e.result for e in entries if e.result.status in ("error", "invalid", "unknown")]
     for fault in faults:
-        complain(fault.message if fault.status == "error" else f"{fault.file}: {fault.message}")
-    if page is not None:
-        _write(options.output, page)
+        _complain_of(fault.file, fault)
+    if any(entry.result.status != "error" for entry in entries):
+        _write(options.output, render(entries))
     return exit_status({fault.status for fault in faults})

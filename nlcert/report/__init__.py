@@ -1,0 +1,1 @@
+"""`nlcert report`, and results in notebooks."""
