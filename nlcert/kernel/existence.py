@@ -109,7 +109,9 @@ def require_solution(
         for weight, (equation, slopes) in zip(weights, rows, strict=True):
             image = (image - at_centre.range(equation) * weight).shortened(bits)
             for other, slope in slopes.items() if weight else ():
-                contraction[other] = (contraction.get(other, _ZERO) - slope * weight).shortened(bits)
+                contraction[other] = (contraction.get(other, _ZERO) - slope * weight).shortened(
+                    bits
+                )
         for other, factor in contraction.items():
             image = (image + factor * (unknowns[other] - centre[other])).shortened(bits)
         if not (part.lo < image.lo and image.hi < part.hi):

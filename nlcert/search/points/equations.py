@@ -1,0 +1,168 @@
+"""Solving equations at an approximate point: exactly where it can, else with an enclosure."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import gmpy2
+import numpy as np
+from gmpy2 import mpq
+
+from ...language.expr import Expr, integer_exponent, postorder
+from ..numeric import Array, Program
+from ..steps import TermTable, number
+from .local import solve_scaled
+from .rounding import recognised
+from .space import Space, doubles, finite_slopes
+
+
+@dataclass
+class Draft:
+    """A witness to be. `point` approximates the coordinates that are `closed` or solved for."""
+
+    names: list[str]
+    point: list[mpq]
+    closed: dict[int, Expr] = field(default_factory=dict)
+    systems: list[tuple[list[int], list[Expr], Array]] = field(default_factory=list)
+    zeros: Sequence[Expr] = ()
+
+    def document(self, bits: int) -> dict[str, Any]:
+        table, names = TermTable(), self.names
+        others = {*self.closed, *(i for unknowns, _, _ in self.systems for i in unknowns)}
+        values = {name: number(self.point[i]) for i, name in enumerate(names) if i not in others}
+        optional = {
+            "closed": {names[i]: table.encode(term) for i, term in self.closed.items()},
+            "systems": [
+                {
+                    "box": self._box(unknowns, bits),
+                    "equations": table.encode(equations),
+                    "inverse": [[number(mpq(entry)) for entry in row] for row in inverse],
+                }
+                for unknowns, equations, inverse in self.systems
+            ],
+            "zeros": table.encode(self.zeros),
+            "terms": table.rows,
+        }
+        return {"bits": bits, "values": values} | {k: v for k, v in optional.items() if v}
+
+    def _box(self, unknowns: list[int], bits: int) -> dict[str, Any]:
+        """Decimal ends, far enough apart for rounding errors at `bits` bits not to matter."""
+        unit = mpq(10) ** -(bits // 6)
+        box = {}
+        for i in unknowns:
+            size = unit * mpq(10) ** int(gmpy2.log10(abs(self.point[i]) or 1))
+            box[self.names[i]] = [number((self.point[i] // size + k) * size) for k in (-1, 2)]
+        return box
+
+
+def linear_variables(expr: Expr) -> frozenset[str]:
+    """The variables in each of which, the others being fixed, `expr` is affine."""
+    curved: dict[Expr, frozenset[str]] = {}
+    for part in postorder([expr]):
+        if part.op in ("add", "neg", "mul", "div") or integer_exponent(part) == 1:
+            found = set().union(*(curved[arg] for arg in part.args))
+            seen: set[str] = set()
+            for arg in part.args if part.op == "mul" else ():
+                found |= seen & arg.variables
+                seen |= arg.variables
+            curved[part] = frozenset(found | part.args[1].variables if part.op == "div" else found)
+        else:
+            curved[part] = part.variables if part.args else frozenset()
+    return expr.variables - curved[expr]
+
+
+class Equations:
+    """Equations in order of preference: one that depends on earlier ones is left to the kernel."""
+
+    def __init__(self, space: Space, exprs: Sequence[Expr]) -> None:
+        self.space, self.exprs = space, list(exprs)
+        self.program = Program(exprs, space.names)
+        # Solving for a variable that occurs linearly keeps the point rational.
+        self._preference = np.full((len(exprs), len(space.names)), 1e-3)
+        for row, expr in enumerate(exprs):
+            self._preference[row, [space.position[name] for name in linear_variables(expr)]] = 1
+
+    def _jacobian(self, point: Sequence[Any], bits: int) -> tuple[Array, Array]:
+        values, slopes = self.program.jacobian(np.array(point, dtype=object), bits)
+        return values, finite_slopes(slopes)
+
+    def _pivots(self, slopes: Array, freedom: Array) -> tuple[list[int], list[int]]:
+        """Rows and columns of a regular square part of `slopes`, by Gaussian elimination."""
+        left = slopes * (freedom > 0)
+        sizes, rows, columns = abs(left).max(axis=1, initial=0), [], []
+        for row in range(len(left)):
+            usable = abs(left[row]) > 1e-9 * sizes[row]
+            if usable.any():
+                column = int((abs(left[row]) * usable * freedom * self._preference[row]).argmax())
+                below = row + 1 + np.flatnonzero(left[row + 1 :, column])
+                left[below] -= np.outer(left[below, column] / left[row, column], left[row])
+                rows.append(row)
+                columns.append(column)
+        return rows, columns
+
+    def solve(self, draft: Draft, near: list[mpq], bits: int) -> Draft | None:
+        """Keep most coordinates of `draft`, and solve for the rest from their values in `near`."""
+        space, offsets = self.space, self.space.offsets(near)
+        scale = space.scale(offsets)
+        room = np.minimum(offsets - space.lower, space.upper - offsets)
+        freedom = np.clip(room * 100, scale * 1e-9, scale)
+        freedom[list(draft.closed)] = 0
+        rows, columns = self._pivots(self._jacobian(near, bits)[1], freedom)
+        point = list(draft.point)
+        for column in columns:
+            point[column] = near[column]
+        if not self._newton(point, rows, columns, bits):
+            return None
+        unsolved = np.zeros(len(point))
+        for column in columns:
+            error = mpq(2) ** (-bits * 5 // 8) * max(1, abs(point[column]))
+            fraction = recognised(point[column], error)
+            if fraction is None:
+                unsolved[column] = 1
+            else:
+                point[column] = fraction
+        slopes = self._jacobian(point, bits)[1]
+        systems = []
+        for rows, columns in self._blocks(*self._pivots(slopes, unsolved)):
+            inverse = np.linalg.inv(slopes[np.ix_(rows, columns)])
+            if not np.isfinite(inverse).all():
+                return None
+            systems.append((columns, [self.exprs[row] for row in rows], inverse))
+        return Draft(draft.names, point, draft.closed, systems, draft.zeros)
+
+    def _newton(self, point: list[mpq], rows: list[int], columns: list[int], bits: int) -> bool:
+        """Move the coordinates `columns` of `point` until the equations `rows` hold."""
+        last = None
+        with gmpy2.context(precision=bits):
+            for iteration in range(30 + bits // 16):
+                values, slopes = self._jacobian(point, bits)
+                if not np.isfinite(doubles(values[rows])).all():
+                    return False
+                step = solve_scaled(slopes[np.ix_(rows, columns)], values[rows])
+                for column, change in zip(columns, step):
+                    point[column] = mpq(point[column] - gmpy2.mpfr(change))
+                length = max(
+                    (abs(s) / max(1, abs(point[c])) for c, s in zip(columns, step)), default=0
+                )
+                if length < gmpy2.mpfr(2) ** (-bits * 3 // 4):
+                    return True
+                if iteration > 6 and length > 0.3 * last:
+                    return False
+                last = length
+        return False
+
+    def _blocks(self, rows: list[int], columns: list[int]) -> list[tuple[list[int], list[int]]]:
+        """Split a square system into parts that share no unknown."""
+        unknowns = {self.space.names[column] for column in columns}
+        blocks: list[tuple[list[int], set[str]]] = []
+        for row in rows:
+            members, names = [row], unknowns & self.exprs[row].variables
+            for block in [block for block in blocks if not names.isdisjoint(block[1])]:
+                blocks.remove(block)
+                members, names = block[0] + members, block[1] | names
+            blocks.append((members, names))
+        return [
+            (rows, sorted(map(self.space.position.__getitem__, names))) for rows, names in blocks
+        ]
