@@ -1,6 +1,8 @@
 PYTHON ?= python3
 DEMO := .venv-demo
 TEST := .venv-test
+# An editable install has no bytecode until Python may write it.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test lint clean
 

@@ -19,8 +19,11 @@ class Run:
 def run_nlcert(*arguments: object) -> Run:
     """The command's --json lines and its cost, with that of its workers, start-up included."""
     command = [sys.executable, "-m", "nlcert", *map(str, arguments), "--json"]
+    # An installed nlcert has its bytecode, so a checkout may keep its own.
+    environment = os.environ | {"PYTHONDONTWRITEBYTECODE": ""}
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
     started = time.perf_counter()
-    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
+    with subprocess.Popen(command, env=environment, **pipes) as process:
         output = process.stdout.read()
         errors = process.stderr.read()
         _, _, usage = os.wait4(process.pid, 0)

@@ -19,7 +19,7 @@ from .running.protocol import Host
 from .statement import describe
 
 # A proof with fewer steps is checked before another process has started.
-STEPS_WORTH_SHARING = 150
+STEPS_WORTH_SHARING = 100
 
 
 def read(name: str, content: Content) -> Problem:

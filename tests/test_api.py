@@ -11,7 +11,7 @@ import pytest
 
 import nlcert
 from nlcert import checking
-from nlcert.search import bounding, decide
+from nlcert.search import decide
 from nlcert.search.settings import Outcome
 
 HERE = {"timeout": None, "jobs": 1}  # in this process, where a test can replace the search
@@ -128,7 +128,7 @@ def test_a_valid_enclosure_that_is_too_wide_is_unknown_and_keeps_its_bounds(monk
     problem = ("sin(5*x) + x", {"x": (0, 3)})
     rough = nlcert.bound(*problem, tol=0.1)
     proposal = Outcome(rough.certificate.document["proof"])
-    monkeypatch.setattr(bounding, "enclose_optimum", lambda *_: proposal)
+    monkeypatch.setattr("nlcert.search.bounding.enclose_optimum", lambda *_: proposal)
     result = nlcert.bound(*problem, tol=1e-40, **HERE)
     assert (result.status, result.lower, result.upper) == ("unknown", rough.lower, rough.upper)
 

@@ -66,6 +66,10 @@ def test_a_part_whose_worker_dies_is_tried_again(tmp_path):
     assert isinstance(error, ChildProcessError)
 
 
+def test_the_quick_import_of_gmpy2_leaves_no_trace():
+    assert run_job(Toy(toy_jobs.gmpy2_versions)) == toy_jobs.gmpy2_versions(None)
+
+
 def test_a_job_learns_how_many_workers_are_free():
     assert run_job(Toy(toy_jobs.free_hands), 3) == 3
 

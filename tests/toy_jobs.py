@@ -65,5 +65,13 @@ def in_parts(host, function, *calls):
     return [part.exception() or part.result() for part in parts]
 
 
+def gmpy2_versions(host):
+    from importlib.metadata import version
+
+    import gmpy2
+
+    return gmpy2.version(), version("gmpy2")
+
+
 def free_hands(host):
     return host.free_hands()

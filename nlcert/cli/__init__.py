@@ -2,30 +2,23 @@
 
 from __future__ import annotations
 
+import gc
 import os
 import signal
 import sys
 
+from ..running.head_start import fork_worker
+
 INTERRUPTED = 128 + signal.SIGINT
-_FIRST_IMPORTS = {
-    "verify": "nlcert.checking",
-    **dict.fromkeys(("check", "bound", "reduce"), "nlcert.solving"),
-}
 
 
 def _terminate(number: int, frame: object) -> None:
     raise SystemExit(128 + number)
 
 
-def main(arguments: list[str] | None = None) -> int:
+def main(arguments: list[str]) -> int:
     """Run a command and return its exit status."""
-    arguments = sys.argv[1:] if arguments is None else arguments
     try:
-        if arguments and arguments[0] in _FIRST_IMPORTS:
-            from ..running import workers
-
-            # The first worker starts while this process still reads the command.
-            workers.warm_up(_FIRST_IMPORTS[arguments[0]])
         from .commands import run
 
         for stream in (sys.stdout, sys.stderr):
@@ -42,5 +35,11 @@ def main(arguments: list[str] | None = None) -> int:
 
 def script() -> int:
     """`main` as a program of its own, which stops its workers when it is told to end."""
+    if forked := fork_worker():
+        from ..running import workers
+
+        workers.release(workers.Worker(forked))
     signal.signal(signal.SIGTERM, _terminate)
-    return main()
+    status = main(sys.argv[1:])
+    gc.freeze()  # spares the interpreter a last collection
+    return status

@@ -21,7 +21,9 @@ if TYPE_CHECKING:
 Answers: TypeAlias = Generator[tuple[int, Any], None, None]
 Progress: TypeAlias = Callable[[float], None]
 
-TICK = 0.1
+TICK = 0.05
+# Seconds of a job that earn it one more worker.
+WARM_UP = 0.2
 # A job or a part is tried again when its process dies, but not for ever: it may be the cause.
 ATTEMPTS = 2
 # Jobs handed to an executor ahead of time, beyond two for each of its workers.
@@ -145,6 +147,7 @@ class _Crew:
                     yield self.answers.popleft()
                 if not self.runs:
                     return
+                self.warm_up()
                 report(done + sum(run.share for run in self.runs.values()))
                 with suppress(Empty):
                     self.events.get(timeout=TICK)()
@@ -163,10 +166,17 @@ class _Crew:
     def spare(self) -> int:
         return self.room - len(self.runs.keys() | self.parts.keys())
 
+    def warm_up(self) -> None:
+        """The longer a job lasts, the more of the free cores get a worker ready for its parts."""
+        lasted = time.time() - min(run.started for run in self.runs.values())
+        if self.executor is None and len(self.hired) < min(self.room, lasted / WARM_UP):
+            self.hire()
+
     def idle_worker(self) -> Worker:
-        for worker in self.hired:
-            if worker not in self.runs and worker not in self.parts:
-                return worker
+        idle = (w for w in self.hired if w not in self.runs and w not in self.parts)
+        return next(idle, None) or self.hire()
+
+    def hire(self) -> Worker:
         worker = workers.hire()
         worker.listener = lambda *event: self.events.put(partial(self.receive, *event))
         self.hired.append(worker)

@@ -6,6 +6,7 @@ main thread waits for them, or of another worker's while it has none.
 
 from __future__ import annotations
 
+import gc
 import itertools
 import os
 import pickle
@@ -14,16 +15,18 @@ import time
 import warnings
 from collections.abc import Callable
 from contextlib import suppress
-from importlib import import_module
 from queue import SimpleQueue
 from typing import IO, TYPE_CHECKING, Any
 
+from .preload import preload
 from .protocol import Host, Job
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
 
 PROGRESS_INTERVAL = 0.1
+# Imports and exact arithmetic make many objects and few cycles, so collect those less often.
+GARBAGE_THRESHOLD = 100_000
 
 
 class Link(Host):
@@ -55,8 +58,6 @@ class Link(Host):
             kind, *arguments = pickle.load(self._incoming)
             if kind == "job":
                 self.jobs.put(tuple(arguments))
-            elif kind == "import":
-                import_module(arguments[0])
             elif kind == "part":
                 self.parts.put(arguments[0])
             else:
@@ -107,8 +108,9 @@ def _for_life(loop: Callable[[], None]) -> None:
     os._exit(1)
 
 
-def serve() -> None:
-    link = Link(open(os.dup(0), "rb"), open(os.dup(1), "wb"))  # noqa: SIM115
+def serve(incoming: int, outgoing: int) -> None:
+    """Serve the parent on these descriptors until it goes."""
+    link = Link(open(os.dup(incoming), "rb"), open(os.dup(outgoing), "wb"))  # noqa: SIM115
     # What a solver prints or reads must not reach the pipes.
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     if os.environ.get("NLCERT_DEBUG"):
@@ -116,6 +118,8 @@ def serve() -> None:
     else:
         os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
         warnings.simplefilter("ignore")
+    gc.set_threshold(GARBAGE_THRESHOLD)
+    preload()
     threading.stack_size(16 << 20)
     for loop in (link.listen, link.run_parts):
         threading.Thread(target=_for_life, args=[loop], daemon=True).start()

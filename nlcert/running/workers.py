@@ -9,40 +9,67 @@ from __future__ import annotations
 import atexit
 import os
 import pickle
-import subprocess
+import signal
 import sys
 import threading
 from collections.abc import Callable
 from contextlib import suppress
 from queue import SimpleQueue
-from typing import IO, Any, TypeAlias
+from typing import IO, TYPE_CHECKING, Any, TypeAlias
 
+from .head_start import ONE_THREAD
 from .protocol import cores
+
+if TYPE_CHECKING:
+    from subprocess import Popen
 
 Message: TypeAlias = tuple[Any, ...]
 
 # Ctrl-C reaches every process of the terminal; only the parent acts on it.
 _BOOT = (
     "import _signal, sys; _signal.signal(_signal.SIGINT, _signal.SIG_IGN); "
-    "sys.path[:] = sys.argv[1:]; from nlcert.running.serve import serve; serve()"
+    "sys.path[:] = sys.argv[1:]; from nlcert.running.serve import serve; serve(0, 1)"
 )
-_THREAD_LIMITS = (
-    *("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"),
-    *("VECLIB_MAXIMUM_THREADS", "RAYON_NUM_THREADS"),
-)
+
+
+class _Forked:
+    """The process of `head_start.fork_worker`, with as much of `Popen` as a worker needs."""
+
+    def __init__(self, pid: int, to_worker: int, from_worker: int) -> None:
+        self.stdin, self.stdout = open(to_worker, "wb"), open(from_worker, "rb")  # noqa: SIM115
+        self._pid = pid
+        self._status: int | None = None
+        self._reaping = threading.Lock()  # after which the id may be another process's
+
+    def poll(self, flags: int | None = None) -> int | None:
+        with self._reaping:
+            if self._status is None:
+                pid, status = os.waitpid(self._pid, os.WNOHANG if flags is None else flags)
+                self._status = os.waitstatus_to_exitcode(status) if pid else None
+            return self._status
+
+    def wait(self) -> int | None:
+        return self.poll(0)
+
+    def kill(self) -> None:
+        with self._reaping:
+            if self._status is None:
+                os.kill(self._pid, signal.SIGKILL)
+
+
+def _spawn() -> Popen[bytes]:
+    from subprocess import PIPE, Popen
+
+    package_parent = os.path.dirname(os.path.dirname(os.path.dirname(__file__)))
+    command = [sys.executable, "-c", _BOOT, *map(str, sys.path), package_parent]
+    return Popen(command, stdin=PIPE, stdout=PIPE, env=os.environ | ONE_THREAD)
 
 
 class Worker:
     """One process. Its messages go to `listener`, the last being `("died", exit status)`."""
 
-    def __init__(self) -> None:
-        package_parent = os.path.dirname(os.path.dirname(os.path.dirname(__file__)))
-        self._process = subprocess.Popen(
-            [sys.executable, "-c", _BOOT, *map(str, sys.path), package_parent],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            env=os.environ | dict.fromkeys(_THREAD_LIMITS, "1"),
-        )
+    def __init__(self, forked: tuple[int, int, int] | None = None) -> None:
+        self._process = _spawn() if forked is None else _Forked(*forked)
         self.listener: Callable[[Worker, Message], None] | None = None
         # A busy worker may not read for a while, so writing has a thread of its own too.
         self._outbox: SimpleQueue[bytes] = SimpleQueue()
@@ -104,13 +131,6 @@ def release(worker: Worker) -> None:
         _idle.append(worker)
     else:
         worker.stop()
-
-
-def warm_up(module: str) -> None:
-    """Start a worker ahead of its job, and have it import the module that the job will need."""
-    worker = hire()
-    worker.send("import", module)
-    release(worker)
 
 
 @atexit.register
