@@ -1,0 +1,1 @@
+"""Rewriting steps of a reduction: the table of rules, and their replay."""
