@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import Any
 
 from gmpy2 import mpq
@@ -24,7 +25,7 @@ from .polynomial import (
     scaled,
 )
 from .ranges import Ranges
-from .reading import Terms, integer, rational, sequence
+from .reading import integer, rational, sequence
 
 Fact = tuple[Polynomial, str]  # the polynomial is "> 0", ">= 0" or "== 0"
 
@@ -60,14 +61,12 @@ def relations(z: Expr, ranges: Evaluator) -> dict[str, tuple[Expr, str]]:
 class Lifting:
     """Each atom z, a defined term, is written centre + radius*u. Polynomials are in the u."""
 
-    def __init__(self, goal: Goal, terms: Terms, bits: int, atoms: object) -> None:
-        self.goal, self.ranges, self.budget = goal, Ranges(goal, bits), Budget()
+    def __init__(self, goal: Goal, ranges: Ranges, atoms: Iterable[tuple[Expr, mpq, mpq]]) -> None:
+        self.goal, self.ranges, self.budget = goal, ranges, Budget()
         self.atoms: list[Expr] = []
         self.bounded: set[Expr] = set()  # the atoms with -1 <= u <= 1
         self._forms: dict[Expr, Polynomial] = {}
-        for row in sequence(atoms, "the atoms"):
-            term, middle, size = sequence(row, "an atom", 3)
-            atom, centre, radius = terms.real(term, goal), rational(middle), rational(size)
+        for atom, centre, radius in atoms:
             if atom in self._forms or radius <= 0:
                 raise Rejected(f"atom {len(self.atoms)} is repeated, or its radius is not positive")
             if not self.ranges.defined(atom):
@@ -83,10 +82,10 @@ class Lifting:
     def lift(self, expr: Expr) -> Polynomial:
         """`expr` as a polynomial. It is defined, being built from atoms by ring operations."""
         for part in postorder([expr], self._forms, ring_arguments):
-            self._forms[part] = self._expand(part)
+            self._forms[part] = self.expand(part)
         return self._forms[expr]
 
-    def _expand(self, expr: Expr) -> Polynomial:
+    def expand(self, expr: Expr) -> Polynomial:
         if expr.op == "const":
             return constant(expr.value)
         if not ring_arguments(expr):
@@ -119,7 +118,7 @@ class Lifting:
 
     def _relation(self, atom: Expr, name: str) -> Fact:
         if name == "is" and ring_arguments(atom):
-            return added([self.lift(atom), scaled(self._expand(atom), -1)]), "=="
+            return added([self.lift(atom), scaled(self.expand(atom), -1)]), "=="
         known = relations(atom, self.ranges)
         if name not in known:
             raise Rejected(f"a term of the form {atom.op} has no relation {name!r:.40} here")
@@ -133,8 +132,16 @@ class Lifting:
             raise Rejected(f"a term of the form {atom.op} has no parabolas")
         if not self.ranges.range(atom.args[0]).within(Interval(lo, hi)):
             raise Rejected(f"the argument of {function.name} may leave a parabola's interval")
-        check_parabola(function, side, Interval(lo, hi), control, (c0, c1, c2), self.ranges.bits)
+        bits = self.ranges.bits
+        pieces = check_parabola(function, side, Interval(lo, hi), control, (c0, c1, c2), bits)
+        self.budget.spend(pieces * (100 + bits))
+        return self.clearance(atom, side, control, c0, c1, c2), ">="
+
+    def clearance(
+        self, atom: Expr, side: int, control: mpq, c0: mpq, c1: mpq, c2: mpq
+    ) -> Polynomial:
+        """How far `atom` is above (side 1) or below (side -1) a parabola in its argument."""
         step = added([self.lift(atom.args[0]), constant(-control)])
         slope = added([constant(c1), scaled(step, c2)])
         parabola = added([constant(c0), multiplied(slope, step, self.budget)])
-        return scaled(added([self.lift(atom), scaled(parabola, -1)]), side), ">="
+        return scaled(added([self.lift(atom), scaled(parabola, -1)]), side)

@@ -28,8 +28,9 @@ def check_parabola(
     control: mpq,
     coefficients: tuple[mpq, mpq, mpq],
     bits: int,
-) -> None:
-    """Return only if g(t) = side*(f(t) - c0 - c1*(t - control) - c2*(t - control)^2) >= 0 on `span`.
+) -> int:
+    """Return the number of pieces it took, and only if g >= 0 on `span`, where
+    g(t) = side*(f(t) - c0 - c1*(t - control) - c2*(t - control)^2).
 
     On each piece, Taylor's theorem about one point bounds g below by a parabola on either side of
     that point. The first point is `control`; a piece that fails is cut there.
@@ -40,7 +41,7 @@ def check_parabola(
         raise Rejected(f"{function.name} is not defined on all of a parabola's interval")
     c0, c1, c2 = coefficients
     pieces = [(span, control)]
-    for _ in range(MAX_PIECES):
+    for count in range(1, MAX_PIECES + 1):
         piece, at = pieces.pop()
         s = at - control
         here = function.series(Interval.point(at), 1, bits)
@@ -62,5 +63,5 @@ def check_parabola(
             if piece.lo == piece.hi:
                 break
         if not pieces:
-            return
+            return count
     raise Rejected(f"a parabola is too close to {function.name} to confirm in {MAX_PIECES} pieces")

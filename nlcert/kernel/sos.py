@@ -8,9 +8,10 @@ from operator import mul
 from gmpy2 import mpq
 
 from ..language.errors import Rejected
-from .goal import Goal
+from .goal import Goal, Literal
 from .lifting import Lifting
 from .polynomial import Budget, Monomial, Polynomial, added, constant, monomial, multiplied
+from .ranges import Ranges
 from .reading import Terms, precision, rational, sequence
 
 
@@ -18,7 +19,13 @@ def sos(goal: Goal, terms: Terms, bits: object, atoms: object, parts: object) ->
     """No premise. Each part is a product of facts times a multiplier, and is >= 0 at any point of
     the goal. Side condition: their exact sum is < 0 on the box, or <= 0 while some part is > 0.
     """
-    lifting = Lifting(goal, terms, precision(bits), atoms)
+    rows = [sequence(row, "an atom", 3) for row in sequence(atoms, "the atoms")]
+    coordinates = [(terms.real(term, goal), rational(c), rational(r)) for term, c, r in rows]
+    # Leaving hypotheses out only widens ranges. It keeps a step about a few variables cheap.
+    names = {name for atom, _, _ in coordinates for name in atom.variables}
+    literals = [h for h in goal.hypotheses if isinstance(h, Literal)]
+    near = tuple(h for h in literals if h.sure or h.expr.variables <= names)
+    lifting = Lifting(goal, Ranges(Goal(goal.box, near), precision(bits)), coordinates)
     found = [_part(lifting, part) for part in sequence(parts, "the parts")]
     most = upper_bound(added(polynomial for polynomial, _ in found), lifting)
     if most > 0 or (most == 0 and not any(positive for _, positive in found)):
