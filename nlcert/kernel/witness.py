@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import Any
 
 from ..language.errors import Rejected
-from ..language.evaluate import Evaluator, Truth
-from ..language.expr import Expr, const, node, substitute, var
+from ..language.evaluate import Evaluator, Truth, Value
+from ..language.expr import ZERO, Expr, const, node, substitute, var
 from ..language.interval import Interval
 from ..language.problem import Problem
+from .algebra import Algebra
 from .certificate import Established
 from .derivation import Checker
 from .existence import require_solution
 from .goal import Goal, Literal
+from .identity import equal
 from .ranges import Ranges
 from .reading import Terms, precision, rational, record, sequence
 
@@ -25,11 +28,30 @@ def _table(value: object, what: str) -> dict[str, Any]:
     return value
 
 
+def domain_conditions(problem: Problem) -> Iterator[tuple[str, Expr]]:
+    """The formulas that are true exactly on the domain, each with its name."""
+    for name, ends in problem.variables.items():
+        for end, relation in zip(ends, (">=", "<="), strict=True):
+            if end is not None:
+                yield f"the range of {name!r:.40}", node(relation, var(name), end)
+    for number, constraint in enumerate(problem.constraints):
+        yield f"constraint {number}", constraint
+
+
+class _Sharp(Ranges):
+    """Also sees that a tangent has no value where the cosine is known to be 0."""
+
+    def _sharpen(self, expr: Expr, value: Value) -> Value:
+        if expr.op == "tan" and self.range(node("cos", *expr.args))[:2] == (0, 0):
+            return None, False
+        return super()._sharpen(expr, value)
+
+
 class Witness:
     """Building one shows that the domain has a point in the box `point`; answers are about it.
 
     A coordinate is a rational ("values"), a term without variables ("closed"), or an unknown of
-    one of the "systems" of equations.
+    one of the "systems" of equations. "zeros" are further terms that are exactly 0 at the point.
     """
 
     def __init__(self, problem: Problem, document: object, checker: Checker) -> None:
@@ -50,13 +72,12 @@ class Witness:
             self._solve(record(system, "a system", "box", "equations", "inverse"))
         if self.point.keys() != problem.variables.keys():
             raise Rejected("the witness must give exactly the problem's variables")
-        for index in sequence(parts.get("zeros", []), "the zeros"):
-            zero = self._terms.real(index, Goal(self.point))
-            if self.range(zero)[:2] != (0, 0):
-                raise Rejected(f"term {index} is not shown to be 0 at the witness")
-            self._learn(zero)
+        for entry in sequence(parts.get("zeros", []), "the zeros"):
+            self._vanish(*sequence(entry, "a zero", 2))
         self.point = {name: self.point[name] for name in problem.variables}
-        self._require_domain(problem)
+        for what, formula in domain_conditions(problem):
+            if self.truth(formula) != Truth.TRUE:
+                raise Rejected(f"{what} is not shown to hold at the witness")
 
     def truth(self, formula: Expr) -> Truth:
         """The values that `formula` may have at the point."""
@@ -80,7 +101,7 @@ class Witness:
         """Slower, but it knows the equations, and that equal terms cancel."""
         if self._sharp is None:
             zeros = tuple(Literal(substitute(z, self._known), "==", True) for z in self._zeros)
-            self._sharp = Ranges(Goal(self.point, zeros), self._bits)
+            self._sharp = _Sharp(Goal(self.point, zeros), self._bits)
         return self._sharp
 
     def _learn(self, zero: Expr) -> None:
@@ -114,14 +135,13 @@ class Witness:
         for equation in equations:
             self._learn(equation)
 
-    def _require_domain(self, problem: Problem) -> None:
-        for name, ends in problem.variables.items():
-            for end, relation in zip(ends, (">=", "<="), strict=True):
-                if end is not None and self.truth(node(relation, var(name), end)) != Truth.TRUE:
-                    raise Rejected(f"the witness is not shown to be in the range of {name!r:.40}")
-        for number, constraint in enumerate(problem.constraints):
-            if self.truth(constraint) != Truth.TRUE:
-                raise Rejected(f"constraint {number} is not shown to be true at the witness")
+    def _vanish(self, index: object, reason: object) -> None:
+        term = self._terms.real(index, Goal(self.point))
+        self.range(term)
+        ranges = self._sharpened()
+        if not equal(substitute(term, self._known), ZERO, reason, ranges, Algebra(ranges)):
+            raise Rejected(f"term {index} is not shown to be 0 at the witness")
+        self._learn(term)
 
 
 def check_counterexample(problem: Problem, proof: dict[str, Any], checker: Checker) -> Established:

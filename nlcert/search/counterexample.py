@@ -18,7 +18,7 @@ from .points.confirm import Confirmer, Document
 from .points.equations import Draft
 from .points.hunt import Hunt
 from .points.space import Hint, Space
-from .points.target import Target, guards, singular_cases
+from .points.target import Target, guards, literals_of, singular_cases
 from .settings import Settings
 
 
@@ -58,7 +58,9 @@ def search(
     """A witness that `confirmer` accepts, sought where the hypotheses `wanted` hold."""
     space = confirmer.space
     if not space.names:
-        return confirmer.accepted(Draft([], []), (64, 256, 1024, 8192)[: 2 + effort])
+        found = confirmer.accepted(Draft([], []), (64, 256, 1024, 8192)[: 2 + effort])
+        exprs = [literal.expr for literal in literals_of(wanted)] if effort else []
+        return found or confirmer.with_zeros(Draft([], []), exprs)
     hunt = Hunt(space, confirmer.settings, effort, hints)
     if effort == 0:
         return hunt.glance(Target(space, wanted), confirmer)
@@ -79,5 +81,5 @@ def _targets(hunt: Hunt, wanted: tuple[Hypothesis, ...]) -> Iterator[tuple[Targe
     for number in hunt.reachable([cause for cause, _ in cases])[: 3 * hunt.effort]:
         cause, rest = cases[number]
         yield Target(space, cause + rest + guarded), False
-    if hunt.effort > 1 and hunt.noisy(main):
+    if (hunt.effort > 1 or space.origin.any()) and hunt.noisy(main):
         yield Target(space, wanted + guarded, 128 * hunt.effort), False

@@ -11,11 +11,11 @@ from typing import Any, NamedTuple, TypeAlias
 import gmpy2
 import numpy as np
 from gmpy2 import mpfr, mpq
-from numpy.typing import NDArray
 
 from ..language.expr import Expr, postorder
 
-Array: TypeAlias = NDArray[Any]
+# Of doubles, integers, booleans or MPFR numbers, which NumPy's own annotations cannot follow.
+Array: TypeAlias = Any
 
 # Tables larger than this many numbers are filled a part at a time.
 _TABLE_SIZE = 2_000_000

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import gmpy2
@@ -11,13 +12,16 @@ from gmpy2 import mpq
 
 from ...kernel.goal import Literal
 from ...language.errors import InputError, Rejected
+from ...language.evaluate import Evaluator
 from ...language.expr import Expr, const, var
+from ...language.interval import MAX_BITS
 from ..numeric import Array, Program
 from ..settings import Settings
 from .equations import Draft, Equations
+from .quadrics import rational_neighbours
 from .rounding import closed_form, recognised, roundings
 from .space import Space
-from .vanishing import common_factors, vanishing_terms
+from .vanishing import common_factors, exact_zeros, vanishing_terms
 
 Document = dict[str, Any]
 
@@ -31,6 +35,7 @@ class Confirmer:
     def __init__(self, space: Space, check: Callable[[Document], object], settings: Settings):
         self.space, self.check, self.settings = space, check, settings
         self._tried: set[str] = set()
+        self._identity_searches = 12
 
     def near(
         self, system: Sequence[Literal], point: Array, bits: int = 0, touching: bool = False
@@ -39,22 +44,21 @@ class Confirmer:
 
         With `touching`, inequalities that are 0 at the point are also tried as equations.
         """
-        digits, bits = max(16, bits // 5), max(bits, 256)
-        program = Program([literal.expr for literal in system], self.space.names)
-        relations = np.array([literal.relation for literal in system])
-        for draft in self._drafts(system, self.space.exact(point), digits, bits, touching):
+        nearby = _Neighbourhood(self.space, system, point, bits, self.settings)
+        for draft in nearby.drafts(touching):
             self.settings.check_time()
-            values = program.values(np.array(draft.point, dtype=object).reshape(-1, 1), bits)[:, 0]
-            values = np.where(relations == "==", -abs(values), values)
-            if not (values < -(gmpy2.mpfr(2) ** (-bits // 2))).any() and self._inside(draft):
-                found = self.accepted(draft, (64, bits, 4 * bits))
-                if found is not None:
-                    return found
+            if not nearby.plausible(draft):
+                continue
+            found = self.accepted(draft, (64, nearby.bits, 4 * nearby.bits))
+            if found is None and not nearby.on_strict_boundary(draft):
+                found = self.with_zeros(draft, [literal.expr for literal in system])
+            if found is not None:
+                return found
         return None
 
     def accepted(self, draft: Draft, precisions: Sequence[int]) -> Document | None:
         for bits in precisions:
-            document = draft.document(bits)
+            document = draft.document(min(bits, MAX_BITS))
             if repr(document) not in self._tried:
                 self._tried.add(repr(document))
                 try:
@@ -64,77 +68,106 @@ class Confirmer:
                 return document
         return None
 
-    def _inside(self, draft: Draft) -> bool:
-        pairs = enumerate(zip(draft.point, self.space.box.values()))
-        return all(i in draft.closed or part.lo <= x <= part.hi for i, (x, part) in pairs)
+    def with_zeros(self, draft: Draft, exprs: Sequence[Expr]) -> Document | None:
+        """Try again with the terms that only identities show to be 0, such as atan(1) - pi/4."""
+        if self._identity_searches <= 0:
+            return None
+        self._identity_searches -= 1
+        zeros = exact_zeros(exprs, draft, self.settings)
+        return (
+            self.accepted(replace(draft, zeros=[*draft.zeros, *zeros]), (64, 256))
+            if zeros
+            else None
+        )
 
-    def _drafts(
-        self, system: Sequence[Literal], point: list[mpq], digits: int, bits: int, touching: bool
-    ) -> Iterator[Draft]:
-        space = self.space
-        fixed = self._irrational_ends(point, None)
-        on_ends = self._irrational_ends(point, mpq(10) ** -(digits - 4))
+
+class _Neighbourhood:
+    """The exact points to try near one approximate point."""
+
+    def __init__(
+        self, space: Space, system: Sequence[Literal], point: Array, bits: int, settings: Settings
+    ) -> None:
+        self.space, self.system, self.settings = space, system, settings
+        self.point, self.digits, self.bits = space.exact(point), max(16, bits // 5), max(bits, 256)
+        self._program = Program([literal.expr for literal in system], space.names)
+        self._relations = np.array([literal.relation for literal in system])
+        self._noise = gmpy2.mpfr(2) ** (-self.bits // 2)
+
+    def _margins(self, draft: Draft) -> Array:
+        at = np.array(draft.point, dtype=object).reshape(-1, 1)
+        values = self._program.values(at, self.bits)[:, 0]
+        return np.where(self._relations == "==", -abs(values), values)
+
+    def plausible(self, draft: Draft) -> bool:
+        pairs = enumerate(zip(draft.point, self.space.box.values()))
+        inside = all(i in draft.closed or part.lo <= x <= part.hi for i, (x, part) in pairs)
+        return inside and not (self._margins(draft) < -self._noise).any()
+
+    def on_strict_boundary(self, draft: Draft) -> bool:
+        return bool(((self._margins(draft) < self._noise) & (self._relations == ">")).any())
+
+    def drafts(self, touching: bool) -> Iterator[Draft]:
+        fixed = self._irrational_ends(None)
+        on_ends = self._irrational_ends(mpq(10) ** (4 - self.digits))
+        digits = self.digits if on_ends == fixed else max(self.digits, 60)
         rounded = []
-        for values in roundings(space, point, digits):
+        for values in roundings(self.space, self.point, digits):
             rounded.append(self._draft(values, fixed))
             yield rounded[-1]
         if on_ends != fixed:
             rounded += [self._draft(draft.point, on_ends) for draft in rounded]
             yield from rounded[len(rounded) // 2 :]
-        exprs = [h.expr for h in system if h.relation == "==" and h.expr.variables]
-        if exprs:
-            yield from self._solved(exprs, rounded, point, bits)
+        equations = [h.expr for h in self.system if h.relation == "==" and h.expr.variables]
+        if equations:
+            yield from self._solved(equations, rounded)
         if touching:
-            yield from self._pinned(system, exprs, rounded, point, bits)
+            yield from self._pinned(equations, rounded)
 
-    def _solved(
-        self, exprs: list[Expr], drafts: list[Draft], point: list[mpq], bits: int
-    ) -> Iterator[Draft]:
-        equations = Equations(self.space, exprs)
+    def _solved(self, exprs: list[Expr], drafts: list[Draft]) -> Iterator[Draft]:
+        equations = Equations(self.space, exprs, self.point, self.bits)
+        finest = equations.solve(drafts[-1])
+        if finest is None or (self._margins(finest) < -1e-6).any():
+            return
         for draft in drafts:
             self.settings.check_time()
-            solved = equations.solve(draft, point, bits)
-            if solved is not None:
+            solved = equations.solve(draft)
+            if solved is not None and self.plausible(solved):
+                yield from rational_neighbours(solved)
                 yield solved
 
-    def _pinned(
-        self,
-        system: Sequence[Literal],
-        equations: list[Expr],
-        rounded: list[Draft],
-        point: list[mpq],
-        bits: int,
-    ) -> Iterator[Draft]:
-        """Points that are exactly where terms of `system` vanish, or that have a closed form."""
-        names, error = self.space.names, mpq(2) ** (-bits // 3)
+    def _pinned(self, equations: list[Expr], rounded: list[Draft]) -> Iterator[Draft]:
+        """Points that have a closed form, or that lie exactly where terms of the system vanish."""
+        names, point, error = self.space.names, self.point, mpq(2) ** (-self.bits // 3)
         fractions = {i: q for i, x in enumerate(point) if (q := recognised(x, error)) is not None}
         forms = {
             i: term
             for i, x in enumerate(point)
-            if i not in fractions and (term := closed_form(x, bits // 3)) is not None
+            if i not in fractions and (term := closed_form(x, self.bits // 3)) is not None
         }
+        constants = Evaluator({}, self.bits)
         for draft in rounded if forms else ():
-            values = [point[i] if i in forms else x for i, x in enumerate(draft.point)]
+            values = [
+                constants.range(forms[i]).lo if i in forms else x for i, x in enumerate(draft.point)
+            ]
             yield Draft(names, values, forms | draft.closed)
-        simple, multiple = vanishing_terms(self.space, [h.expr for h in system], point, bits)
+        exprs = [literal.expr for literal in self.system]
+        simple, multiple = vanishing_terms(self.space, exprs, point, self.bits)
         if simple:
-            yield from self._solved(list(dict.fromkeys(simple + equations)), rounded, point, bits)
+            yield from self._solved(list(dict.fromkeys(simple + equations)), rounded)
         known = {var(names[i]): const(value) for i, value in fractions.items()}
         factors, multiples = common_factors(simple + multiple, known)
         if factors:
-            drafts = [Draft(names, draft.point, draft.closed, [], multiples) for draft in rounded]
-            yield from self._solved(factors + simple + equations, drafts, point, bits)
+            drafts = [replace(draft, zeros=[(m, []) for m in multiples]) for draft in rounded]
+            yield from self._solved(factors + simple + equations, drafts)
 
-    def _irrational_ends(self, point: list[mpq], distance: mpq | None) -> dict[int, Expr]:
+    def _irrational_ends(self, distance: mpq | None) -> dict[int, Expr]:
         """The variables that are fixed at an irrational value, or within `distance` of one."""
         found = {}
-        for i, (value, part) in enumerate(zip(point, self.space.box.values())):
+        for i, (x, part) in enumerate(zip(self.point, self.space.box.values())):
             for end in self.space.ends[i]:
                 if end is None or end.term.op == "const":
                     continue
-                close = distance is not None and abs(value - end.inner) <= distance * (
-                    1 + abs(value)
-                )
+                close = distance is not None and abs(x - end.inner) <= distance * (1 + abs(x))
                 if close or part.lo == part.hi:
                     found[i] = end.term
         return found

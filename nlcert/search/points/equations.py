@@ -11,7 +11,7 @@ import numpy as np
 from gmpy2 import mpq
 
 from ...language.expr import Expr, integer_exponent, postorder
-from ..numeric import Array, Program
+from ..numeric import Array, Program, to_float
 from ..steps import TermTable, number
 from .local import solve_scaled
 from .rounding import recognised
@@ -26,7 +26,7 @@ class Draft:
     point: list[mpq]
     closed: dict[int, Expr] = field(default_factory=dict)
     systems: list[tuple[list[int], list[Expr], Array]] = field(default_factory=list)
-    zeros: Sequence[Expr] = ()
+    zeros: Sequence[tuple[Expr, list[Any]]] = ()
 
     def document(self, bits: int) -> dict[str, Any]:
         table, names = TermTable(), self.names
@@ -74,18 +74,26 @@ def linear_variables(expr: Expr) -> frozenset[str]:
 
 
 class Equations:
-    """Equations in order of preference: one that depends on earlier ones is left to the kernel."""
+    """Equations that nearly hold at `near`, in order of preference.
 
-    def __init__(self, space: Space, exprs: Sequence[Expr]) -> None:
-        self.space, self.exprs = space, list(exprs)
+    One that depends on earlier ones is left to the kernel.
+    """
+
+    def __init__(self, space: Space, exprs: Sequence[Expr], near: list[mpq], bits: int) -> None:
+        self.space, self.exprs, self.near, self.bits = space, list(exprs), near, bits
         self.program = Program(exprs, space.names)
+        self._slopes = self._jacobian(near)[1]
         # Solving for a variable that occurs linearly keeps the point rational.
         self._preference = np.full((len(exprs), len(space.names)), 1e-3)
         for row, expr in enumerate(exprs):
             self._preference[row, [space.position[name] for name in linear_variables(expr)]] = 1
 
-    def _jacobian(self, point: Sequence[Any], bits: int) -> tuple[Array, Array]:
-        values, slopes = self.program.jacobian(np.array(point, dtype=object), bits)
+    def _jacobian(self, point: Sequence[Any]) -> tuple[Array, Array]:
+        at = np.array(point, dtype=object)
+        values = self.program.values(at[:, None], self.bits)[:, 0]
+        slopes = self.program.jacobian(np.array([to_float(x) for x in point]))[1]
+        if len(point) < 10 or not np.isfinite(slopes).all():
+            slopes = self.program.jacobian(at, self.bits)[1]
         return values, finite_slopes(slopes)
 
     def _pivots(self, slopes: Array, freedom: Array) -> tuple[list[int], list[int]]:
@@ -102,18 +110,19 @@ class Equations:
                 columns.append(column)
         return rows, columns
 
-    def solve(self, draft: Draft, near: list[mpq], bits: int) -> Draft | None:
-        """Keep most coordinates of `draft`, and solve for the rest from their values in `near`."""
-        space, offsets = self.space, self.space.offsets(near)
+    def solve(self, draft: Draft) -> Draft | None:
+        """Keep most coordinates of `draft`, and solve for the rest."""
+        space, near, bits = self.space, self.near, self.bits
+        offsets = space.offsets(near)
         scale = space.scale(offsets)
         room = np.minimum(offsets - space.lower, space.upper - offsets)
         freedom = np.clip(room * 100, scale * 1e-9, scale)
         freedom[list(draft.closed)] = 0
-        rows, columns = self._pivots(self._jacobian(near, bits)[1], freedom)
+        rows, columns = self._pivots(self._slopes, freedom)
         point = list(draft.point)
         for column in columns:
             point[column] = near[column]
-        if not self._newton(point, rows, columns, bits):
+        if not self._newton(point, rows, columns):
             return None
         unsolved = np.zeros(len(point))
         for column in columns:
@@ -123,7 +132,7 @@ class Equations:
                 unsolved[column] = 1
             else:
                 point[column] = fraction
-        slopes = self._jacobian(point, bits)[1]
+        slopes = self._jacobian(point)[1]
         systems = []
         for rows, columns in self._blocks(*self._pivots(slopes, unsolved)):
             inverse = np.linalg.inv(slopes[np.ix_(rows, columns)])
@@ -132,12 +141,12 @@ class Equations:
             systems.append((columns, [self.exprs[row] for row in rows], inverse))
         return Draft(draft.names, point, draft.closed, systems, draft.zeros)
 
-    def _newton(self, point: list[mpq], rows: list[int], columns: list[int], bits: int) -> bool:
+    def _newton(self, point: list[mpq], rows: list[int], columns: list[int]) -> bool:
         """Move the coordinates `columns` of `point` until the equations `rows` hold."""
-        last = None
+        last, bits = mpq(0), self.bits
         with gmpy2.context(precision=bits):
             for iteration in range(30 + bits // 16):
-                values, slopes = self._jacobian(point, bits)
+                values, slopes = self._jacobian(point)
                 if not np.isfinite(doubles(values[rows])).all():
                     return False
                 step = solve_scaled(slopes[np.ix_(rows, columns)], values[rows])

@@ -124,7 +124,8 @@ def evolve(target: Target, points: Array, random: np.random.Generator, rounds: i
 
 def summands(expr: Expr) -> list[Expr]:
     """Terms that add up to `expr`, with signs and constant factors taken inside."""
-    found, stack = [], [(expr, False)]
+    found: list[Expr] = []
+    stack = [(expr, False)]
     while stack and len(found) < 100_000:
         term, negated = stack.pop()
         if term.op in ("add", "neg"):

@@ -7,16 +7,18 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ...kernel.goal import Hypothesis, Literal
+from ...language.expr import Expr
 from ..numeric import Array
 from ..settings import Settings
 from .confirm import Confirmer, Document
 from .explore import best_first, distinct, evolve, landmarks, relax, sweep, zeros_of
 from .local import Model
+from .pieces import smooth_piece
 from .space import Field, Hint, Space, doubles
 from .target import Target, literals_of
 
 # A score above this may be rounding error, or a point that only needs rounding.
-_NEARLY = -1e-9
+_NEARLY = -1e-6
 _MAX_HINTS = 32
 
 
@@ -28,17 +30,18 @@ class Hunt:
     ) -> None:
         self.space, self.settings, self.effort = space, settings, effort
         self.random = np.random.default_rng(effort)
+        self._models: dict[tuple[tuple[Literal, ...], Expr | None, int | None], Model] = {}
         spaced = list(hints)[:: 1 + len(hints) // _MAX_HINTS]
         self._hinted = space.near(spaced, self.random)
 
-    def _count(self, target: Target, usual: int) -> int:
+    def count(self, target: Target, usual: int) -> int:
         """Fewer points where each costs more."""
         cost = target.field.program.size * (30 if target.field.bits else 1)
         return max(usual // 16, min(usual, usual * 500 // cost), 4)
 
     def _samples(self, target: Target, count: int, reach: float = 1) -> Array:
         """Random points and the hints, best first."""
-        points = self.space.sample(self.random, self._count(target, count), reach)
+        points = self.space.sample(self.random, self.count(target, count), reach)
         points = np.hstack([points, self._hinted])
         return best_first(points, target.calibrate(points), points.shape[1])
 
@@ -53,20 +56,23 @@ class Hunt:
         effort = min(self.effort, 5) if thorough else 1
         reaches = [1, 4, 16, 60][: 2 + effort] if self.space.wide else [1, 16][: 1 + (effort > 2)]
         for reach in reaches:
-            count = self._count(target, 16 << effort)
+            count = self.count(target, 16 << effort)
             samples = self._samples(target, 256 << effort, reach)
             if target.scores(samples[:, :1])[0] > 0:
                 yield samples[:, :1]
             starts = self._spread(samples[:, : 8 * count], count)
             marks = landmarks(target, starts, self.random, 2 * count, self.settings)
             marks = best_first(marks, target.scores(marks), count // 2)
-            hinted = best_first(self._hinted, target.scores(self._hinted), count // 2)
+            hinted = self.best_hints(target)[:, : count // 2]
             points = np.hstack([starts, marks, hinted, *self._swept(target, starts[:, 0])])
             moved = relax(target.field, target.residuals, points, 25, self.settings)
             points = np.hstack([moved, points])
             points = self._spread(best_first(points, target.scores(points), 4 * count), count // 2)
             points = evolve(target, points, self.random, 2 + 2 * effort)
             yield best_first(points, target.scores(points), count)
+
+    def best_hints(self, target: Target) -> Array:
+        return self._spread(best_first(self._hinted, target.scores(self._hinted), 256), 32)
 
     def _spread(self, points: Array, count: int) -> Array:
         return distinct(points, self.space.scale(points), count)
@@ -78,7 +84,7 @@ class Hunt:
         return [sweep(target, widest.expr, start, self.random, self.settings)[:, None]]
 
     def witness(self, target: Target, confirmer: Confirmer, thorough: bool) -> Document | None:
-        tries = self._count(target, 2 << min(self.effort, 5)) if thorough else 3
+        tries = self.count(target, 2 << min(self.effort, 5)) if thorough else 3
         for points in self.promising(target, thorough):
             found = self._polish(target, confirmer, points[:, :tries])
             if found is not None:
@@ -90,27 +96,44 @@ class Hunt:
         systems = [target.system(point) for point in points.T]
         for system, point, score in list(zip(systems, points.T, target.scores(points)))[:2]:
             equations = any(literal.relation == "==" for literal in system)
-            if score > (-1e-2 if equations else -1e-6) and (found := confirmer.near(system, point)):
+            if score > (-1e-2 if equations else _NEARLY) and (
+                found := confirmer.near(system, point)
+            ):
                 return found
         if self.effort < 2:
             return None
-        models: dict[tuple[Literal, ...], Model] = {}
         close: list[Array] = []
         for system, start in zip(systems, points.T):
-            if system not in models:
-                models[system] = Model(self.space, system, None, self.settings, target.field.bits)
-            point = models[system].descend(start)
-            if target.scores(point[:, None])[0] < _NEARLY * 1e3 or len(close) > self.effort:
+            model, point = self.descend(system, None, start, target.field.bits)
+            if target.scores(point[:, None])[0] < _NEARLY or len(close) > self.effort:
                 continue
-            if any(np.allclose(point, other, rtol=1e-5, atol=1e-7) for other in close):
-                continue
-            close.append(point)
-            found = confirmer.near(system, point) or refined(
-                models[system], system, point, confirmer, self.effort
-            )
-            if found is not None:
-                return found
+            if not any(np.allclose(point, other, rtol=1e-5, atol=1e-7) for other in close):
+                close.append(point)
+                if found := settle(model, point, confirmer, self.effort):
+                    return found
         return None
+
+    def descend(
+        self,
+        system: tuple[Literal, ...],
+        objective: Expr | None,
+        start: Array,
+        bits: int | None,
+        restarts: int = 2,
+    ) -> tuple[Model, Array]:
+        """A local optimum, and the model of the smooth piece on which it lies."""
+
+        def model(literals: tuple[Literal, ...], aim: Expr | None) -> Model:
+            if (literals, aim, bits) not in self._models:
+                built = Model(self.space, literals, aim, self.settings, bits)
+                self._models[literals, aim, bits] = built
+            return self._models[literals, aim, bits]
+
+        point = model(system, objective).descend(start, restarts)
+        piece = model(*smooth_piece(self.space, system, objective, point))
+        if piece is not model(system, objective):
+            point = piece.descend(point, restarts)
+        return piece, point
 
     def reachable(self, causes: list[tuple[Hypothesis, ...]]) -> list[int]:
         """The numbers of the `causes` that some point of the box nearly satisfies."""
@@ -142,13 +165,11 @@ class Hunt:
         return bool((wrong | (np.isfinite(rough) != np.isfinite(precise))).any())
 
 
-def refined(
-    model: Model, system: Sequence[Literal], point: Array, confirmer: Confirmer, effort: int
-) -> Document | None:
-    """A witness at the optimum of `model`, for margins that doubles cannot see."""
+def settle(model: Model, point: Array, confirmer: Confirmer, effort: int) -> Document | None:
+    """A witness at an optimum of `model`, refined if doubles cannot see its margin."""
+    found = confirmer.near(model.literals, point)
     for bits in (384, 2048)[: effort - 1]:
-        point = model.refine(point, bits)
-        found = confirmer.near(system, point, bits, touching=bits < 1000)
-        if found is not None:
-            return found
-    return None
+        if found is None:
+            point = model.refine(point, bits)
+            found = confirmer.near(model.literals, point, bits, touching=bits < 1000)
+    return found

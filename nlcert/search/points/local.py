@@ -12,6 +12,7 @@ from ...kernel.goal import Literal
 from ...language.expr import ZERO, Expr
 from ..numeric import Array
 from ..settings import Settings
+from .pieces import Seam
 from .space import Field, Space, doubles, finite_slopes
 
 # Past these sizes dense matrices cost more than they give.
@@ -34,6 +35,7 @@ class Model:
         settings: Settings,
         bits: int | None = None,
     ) -> None:
+        self.literals = literals
         literals = [literal for literal in literals if literal.expr.variables]
         if objective is None and [literal.relation == "==" for literal in literals] == [False]:
             objective, literals = -literals[0].expr, []
@@ -41,7 +43,8 @@ class Model:
         self.field = Field(space, [objective or ZERO, *(h.expr for h in literals)], bits)
         self.equal = np.array([False, *(h.relation == "==" for h in literals)])
         self.unequal = np.array([False, *(h.relation != "==" for h in literals)])
-        self.margin_slopes = -1.0 * self.unequal * (objective is None)
+        wants_room = [False, *(not isinstance(h, Seam) for h in literals)]
+        self.margin_slopes = -1.0 * (self.unequal & wants_room) * (objective is None)
         self.margin_slopes[0] = -1.0 if self.margin_slopes.any() else 0.0
 
     def _frame(self, point: Array) -> tuple[Array, Array, float]:
@@ -50,7 +53,7 @@ class Model:
         values, slopes = self.field.jacobian(point)
         sizes = np.fmax(abs(slopes * units).max(axis=1, initial=0), 1e-3 * abs(values))
         sizes = np.where(np.isfinite(sizes) & (sizes > 1e-300), sizes, 1)
-        margin = np.fmin.reduce((values / sizes)[self.unequal], initial=1.0)
+        margin = np.fmin.reduce((values / sizes)[1:][self.margin_slopes[1:] < 0], initial=1.0)
         return units, sizes, float(margin)
 
     def descend(self, point: Array, restarts: int = 2) -> Array:
@@ -91,7 +94,7 @@ class Model:
         z = np.append(np.zeros(len(start)), margin)
         if len(z) > _DENSE:
             return place(self._augmented(rows, z, bounds))
-        equal = self.equal & _independent_rows(rows(z)[1], self.equal, keep_flat=True)
+        equal = self.equal & _independent_rows(rows(z)[1], self.equal)
         constraints = [
             {"type": kind, "fun": lambda z, m=m: rows(z)[0][m], "jac": lambda z, m=m: rows(z)[1][m]}
             for kind, m in (("eq", equal), ("ineq", self.unequal))
@@ -190,7 +193,7 @@ class Model:
         return finite_slopes((slopes[:, :-1] - slopes[:, -1:]) / shift * units[:, None])
 
 
-def _independent_rows(slopes: Array, order: Array, keep_flat: bool = False) -> Array:
+def _independent_rows(slopes: Array, order: Array) -> Array:
     """Marks the rows, taken in `order`, that do not depend on earlier ones."""
     kept, basis = np.zeros(len(slopes), dtype=bool), np.zeros((0, slopes.shape[1]))
     for row in np.flatnonzero(order) if order.dtype == bool else order:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from typing import Any
 
 import gmpy2
 from gmpy2 import mpq
@@ -77,9 +78,9 @@ def closed_form(value: mpq, bits: int) -> Expr | None:
     """A term such as pi/3, sqrt(2) or log(5) that agrees with `value` to `bits` bits."""
     with gmpy2.context(precision=2 * bits):
         x, pi, sign = gmpy2.mpfr(value), gmpy2.const_pi(), -1 if value < 0 else 1
-        forms = (
+        forms: tuple[tuple[Any, Callable[[Expr], Expr]], ...] = (
             (x / pi, lambda q: q * PI),
-            (x * x, lambda q: sign * node("sqrt", q) if sign < 0 else node("sqrt", q)),
+            (x * x, lambda q: sign * node("sqrt", q)),
             (gmpy2.log(x), lambda q: node("exp", q)),
             (gmpy2.exp(x), lambda q: node("log", q)),
             (x * x / pi, lambda q: sign * node("sqrt", q * PI)),
@@ -89,6 +90,5 @@ def closed_form(value: mpq, bits: int) -> Expr | None:
         if gmpy2.is_finite(image) and 1e-9 < abs(image) < 1e9:
             fraction = recognised(mpq(image), mpq(2) ** -bits * max(1, abs(mpq(image))))
             if fraction is not None:
-                term: Expr = build(const(fraction))  # type: ignore[no-untyped-call]
-                return term
+                return build(const(fraction))
     return None

@@ -97,7 +97,14 @@ class Space:
             return (np.frompyfunc(gmpy2.mpfr, 1, 1)(points.T) + self.origin).T
 
     def exact(self, point: Array) -> list[mpq]:
-        return [mpq(offset) + origin for offset, origin in zip(point, self.origin)]
+        """The point itself. A coordinate that doubles cannot tell from a closed end is that end."""
+        values = [mpq(offset) + origin for offset, origin in zip(point, self.origin)]
+        for side, limits in enumerate((self.lower, self.upper)):
+            for i in np.flatnonzero(point == limits) if point.dtype == float else ():
+                end = self.ends[i][side]
+                if end is not None and not end.strict:
+                    values[i] = end.inner
+        return values
 
     def offsets(self, values: Iterable[Any]) -> Array:
         return np.array([to_float(value - origin) for value, origin in zip(values, self.origin)])

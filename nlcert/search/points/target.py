@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...kernel.goal import Either, Hypothesis, Literal, hypotheses_of
-from ...language.evaluate import Evaluator
+from ...language.evaluate import Evaluator, Truth
 from ...language.expr import FORMULAS, Expr, integer_exponent, node, postorder
 from ..numeric import Array
 from .space import Field, Space
@@ -105,8 +105,10 @@ def literals_of(hypotheses: Iterable[Hypothesis]) -> Iterator[Literal]:
             yield from literals_of(h for case in hypothesis.cases for h in case)
 
 
-def _conditions(expr: Expr) -> list[Expr]:
+def conditions_of(expr: Expr) -> list[Expr]:
     """Comparisons that hold wherever the operation has a value, for most exponents."""
+    if not expr.args:
+        return []
     first = expr.args[0]
     if expr.op == "pow":
         exponent, power = integer_exponent(expr), expr.args[1]
@@ -128,9 +130,9 @@ def _conditions(expr: Expr) -> list[Expr]:
 def _risks(parts: Iterable[Expr], on_box: Evaluator) -> Iterator[tuple[Expr, Expr]]:
     """Each operation that may be undefined on the box, with a condition that may fail."""
     for part in parts:
-        if part.args and part.op not in FORMULAS and not on_box.defined(part):
-            for condition in _conditions(part):
-                if on_box.truth(condition).name not in ("TRUE", "TRUE|UNDEFINED"):
+        if part.op not in FORMULAS and not on_box.defined(part):
+            for condition in conditions_of(part):
+                if Truth.FALSE in on_box.truth(condition):
                     yield part, condition
 
 
@@ -148,11 +150,12 @@ def guards(exprs: Iterable[Expr], on_box: Evaluator) -> tuple[Hypothesis, ...]:
 def singular_cases(
     hypotheses: tuple[Hypothesis, ...], on_box: Evaluator
 ) -> Iterator[tuple[tuple[Hypothesis, ...], tuple[Hypothesis, ...]]]:
-    """The ways to satisfy literals by leaving them undefined: the cause, and what else must hold."""
+    """The ways to satisfy literals by leaving them undefined: a cause, and what else must hold."""
     exprs = [literal.expr for literal in literals_of(hypotheses) if not literal.sure]
     parts = postorder(exprs)
     for culprit, condition in _risks(parts, on_box):
-        spoilt, paths = {culprit}, []
+        spoilt = {culprit}
+        paths: list[Hypothesis] = []
         for part in parts:
             if not spoilt.isdisjoint(part.args):
                 spoilt.add(part)

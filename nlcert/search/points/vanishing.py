@@ -4,18 +4,46 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Sequence
+from contextlib import suppress
+from typing import Any
 
 import numpy as np
 from gmpy2 import mpq
 
+from ...kernel.algebra import Algebra
+from ...kernel.goal import Goal, Literal
+from ...kernel.identity import equal
 from ...kernel.polynomial import normal_form
-from ...language.expr import FORMULAS, Expr, const, node, postorder, substitute, var
+from ...kernel.ranges import Ranges
+from ...language.errors import InputError, Rejected
+from ...language.evaluate import Evaluator, difference
+from ...language.expr import (
+    COMPARISONS,
+    FORMULAS,
+    ZERO,
+    Expr,
+    const,
+    node,
+    postorder,
+    substitute,
+    var,
+)
+from ...language.interval import Interval
 from ..numeric import Program
+from ..settings import Settings
+from .equations import Draft
 from .space import Space
+from .target import conditions_of
 
 Coefficients = list[mpq]  # of a polynomial in one variable, the highest first
 
 _MAX_TERMS = 600
+_MAX_ZEROS = 40
+_ALGEBRA_WORK = 100_000
+_REASONS: list[list[Any]] = [
+    [],
+    *([name, k] for k in (1, 2, 3, 4, 6, 12) for name in ("sin", "exp")),
+]
 
 
 def vanishing_terms(
@@ -30,12 +58,46 @@ def vanishing_terms(
     table = Program(terms, space.names).values(
         np.stack([at + k * np.array(shift) for k in (0, 1, -1, 2)], 1), bits
     )
-    simple, multiple = [], []
+    simple: list[Expr] = []
+    multiple: list[Expr] = []
     for term, (here, ahead, behind, beyond) in zip(terms, table):
         if not abs(here) > 1e-9 * abs(ahead) and ahead:
             linear = abs(ahead + behind) + abs(beyond - 2 * ahead) < 0.01 * abs(ahead)
             (simple if linear else multiple).append(term)
     return simple, multiple
+
+
+def exact_zeros(
+    exprs: Sequence[Expr], draft: Draft, settings: Settings
+) -> list[tuple[Expr, list[Any]]]:
+    """The terms of `exprs` that are 0 at `draft` by an identity, each with the kernel's reason."""
+    parts = postorder(exprs)
+    comparisons = [part for part in parts if part.op in COMPARISONS]
+    comparisons += [c for part in parts for c in conditions_of(part) if c.op in COMPARISONS]
+    terms = [part for part in parts if part.args and part.op not in FORMULAS]
+    terms = sorted({*terms, *map(difference, comparisons)}, key=lambda t: (t.depth, t.rank))
+    solved = {i for unknowns, _, _ in draft.systems for i in unknowns}
+    known = {
+        var(name): draft.closed.get(i) or const(draft.point[i])
+        for i, name in enumerate(draft.names)
+        if i not in solved
+    }
+    radius = mpq(2) ** -150
+    box = {name: Interval(x - radius, x + radius) for name, x in zip(draft.names, draft.point)}
+    rough, zeros, facts = Evaluator(box, 256), [], Goal(box)
+    for term in [term for term in terms if not rough.range(term).nonzero][:_MAX_ZEROS]:
+        with suppress(Rejected, InputError):
+            exact, ranges = substitute(term, known), Ranges(facts, 256)
+            if ranges.range(exact)[:2] == (0, 0) or not ranges.defined(exact):
+                continue
+            algebra = Algebra(ranges, _ALGEBRA_WORK)
+            for reason in _REASONS:
+                settings.check_time()
+                if equal(exact, ZERO, reason, ranges, algebra):
+                    zeros.append((term, reason))
+                    facts = facts.adding(Literal(exact, "==", True))
+                    break
+    return zeros
 
 
 def common_factors(terms: Sequence[Expr], fixed: dict[Expr, Expr]) -> tuple[list[Expr], list[Expr]]:

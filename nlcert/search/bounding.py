@@ -1,0 +1,161 @@
+"""The global route to an optimum: a point for one side, and the prover for the other."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+from gmpy2 import mpq
+
+from ..kernel.goal import Goal, domain_goal
+from ..kernel.optimum import better_goal, feasible_goal, margin_goal
+from ..kernel.ranges import Ranges
+from ..language.errors import OutOfTime
+from ..language.expr import bit_size
+from ..language.interval import finite
+from ..language.problem import Problem
+from .ladder import Ladder
+from .points.best import Minimiser
+from .points.curves import diverging_curve
+from .points.hunt import Hunt
+from .points.rounding import shortest_decimal
+from .prove import prove
+from .settings import Outcome, Settings
+from .steps import complete, encode, number, open_goals
+
+_FIRST_BOXES = 2000
+_GROWTH = 8
+# With this many rounds, of which none changed anything, more would not either.
+_IDLE_ROUNDS = 3
+_MAX_ROUNDS = 60
+
+
+class _Enclosure:
+    """Works on the cost, which is the objective times `sign`."""
+
+    def __init__(self, problem: Problem, settings: Settings, tol: mpq) -> None:
+        self.problem, self.settings = problem, settings
+        self.sign = 1 if problem.sense == "minimize" else -1
+        self.points = Minimiser(problem, settings, tol)
+        self.bounds = Ladder(lambda value: better_goal(problem, self.sign * value), settings)
+        self.stuck: list[Goal] = []
+
+    def run(self) -> dict[str, Any] | None:
+        """A proof that settles the question, or None once further rounds promise nothing."""
+        effort, boxes, idle = 1, _FIRST_BOXES, 0
+        self._bound_by_ranges()
+        self.points.improve(effort)
+        for _ in range(_MAX_ROUNDS):
+            before = [goal.box for goal in self.stuck]
+            if (proof := self._conclude(effort, boxes)) is not None:
+                return proof
+            hints = [goal.box for goal in self.stuck]
+            if self.points.improve(effort, hints, only_hints=True):
+                continue
+            effort += 1
+            if self.points.improve(effort, hints):
+                continue
+            self._fall_back(boxes // 2)
+            idle, boxes = (idle + 1) * (hints == before), boxes * _GROWTH
+            if idle == _IDLE_ROUNDS:
+                break
+        return None
+
+    def _bound_by_ranges(self) -> None:
+        least = Ranges(domain_goal(self.problem)).range(self.points.cost).lo
+        if finite(least):
+            error = self.points.allowance(least) / 1000 * (bit_size(least) > 40)
+            value = shortest_decimal(least - error, least)
+            if Ranges(self.bounds.goal_of(value)).contradictory and self.settings.method == "auto":
+                self.bounds.value, self.bounds.derivation = value, encode([["range", 64]])
+            else:
+                self.bounds.attempt(value, 1)
+
+    def _conclude(self, effort: int, boxes: int) -> dict[str, Any] | None:
+        best = self.points.best
+        if best is None:
+            partial = prove(feasible_goal(self.problem), self.settings, boxes)
+            self.stuck = open_goals(partial)
+            return {"kind": "optimum", "infeasible": encode(partial)} if complete(partial) else None
+        if self.bounds.value is None and (curve := diverging_curve(self.points, effort)):
+            return {"kind": "optimum", "unbounded": curve}
+        gap = self.points.allowance(best.value) * 99 / 100
+        wanted = shortest_decimal(best.value - gap, best.value - gap * 9 / 10)
+        self.stuck = self.bounds.attempt(wanted, boxes)
+        return None if self.stuck else self.proof()
+
+    def _fall_back(self, boxes: int) -> None:
+        if self.points.best is not None:
+            top = self.points.best.value
+            self.bounds.climb(top, self.points.allowance(top), boxes, failures=2)
+
+    def proof(self) -> dict[str, Any] | None:
+        """Whatever sides there are."""
+        sides: dict[str, Any] = {}
+        if self.points.best is not None:
+            value, witness, _ = self.points.best
+            sides["point"] = {"value": number(self.sign * value), "witness": witness}
+        if self.bounds.value is not None:
+            value = number(self.sign * self.bounds.value)
+            sides["bound"] = {"value": value, "derivation": self.bounds.derivation}
+        return {"kind": "optimum", **sides} if sides else None
+
+    def advice(self, late: bool) -> str:
+        if self.points.best is None:
+            cause = "no point of the domain was found, nor a proof that there is none"
+            return f"{cause}; try a longer timeout, or give each variable a range"
+        if self.bounds.value is None:
+            cause = "no bound was proved, and the objective may have none"
+            return f"{cause}; give each variable a range that keeps it away from poles"
+        if late:
+            return (
+                "out of time before the two sides met; try a longer timeout or a larger tolerance"
+            )
+        return "the two sides did not meet; try a larger tolerance, or narrower ranges"
+
+
+def enclose_optimum(problem: Problem, settings: Settings, tol: mpq) -> Outcome:
+    """Enclose the infimum or supremum to within `tol`, or show that it is infinite."""
+    enclosure, late = _Enclosure(problem, settings, tol), True
+    with suppress(OutOfTime):
+        proof = enclosure.run()
+        if proof is not None:
+            return Outcome(proof)
+        late = settings.seconds_left() <= 0
+    box = enclosure.stuck[0].box if enclosure.stuck else {}
+    resisted = {
+        name: (part.lo if finite(part.lo) else None, part.hi if finite(part.hi) else None)
+        for name, part in box.items()
+        if name in problem.variables
+    }
+    return Outcome(enclosure.proof(), enclosure.advice(late), resisted)
+
+
+def attain(
+    problem: Problem, settings: Settings, point: Mapping[str, float], slack: mpq
+) -> tuple[mpq, dict[str, Any]] | None:
+    """A value of the objective and a witness that reaches it, near a solver's `point`.
+
+    The point need only be nearly feasible. The value is at most `slack` worse than that there.
+    """
+    points = Minimiser(problem, settings, slack)
+    space = points.space
+    with np.errstate(all="ignore"):
+        start = space.clip(space.offsets(mpq(point.get(name, 0)) for name in space.names))
+        points.attain(Hunt(space, settings, 1), start, slack)
+    if points.best is None:
+        return None
+    return points.best.value * (1 if problem.sense == "minimize" else -1), points.best.witness
+
+
+def best_margin(problem: Problem, settings: Settings) -> dict[str, Any] | None:
+    """A proof of kind "margin", with the best bound that is proved by the deadline."""
+    ladder = Ladder(lambda margin: margin_goal(problem, margin), settings)
+    with suppress(OutOfTime):
+        for boxes in (_FIRST_BOXES // _GROWTH, _FIRST_BOXES, _FIRST_BOXES * _GROWTH):
+            ladder.climb(mpq(0), mpq(1, 10**16), boxes, failures=3)
+    if ladder.value is None:
+        return None
+    return {"kind": "margin", "value": number(ladder.value), "derivation": ladder.derivation}
