@@ -3,178 +3,28 @@
 from __future__ import annotations
 
 from collections import Counter
-from concurrent.futures import FIRST_COMPLETED, Future, wait
-from dataclasses import dataclass, field
-from functools import lru_cache
-from typing import Any
+from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..kernel.goal import Goal, Hypothesis, Literal
+from ..kernel.goal import Goal, Literal
 from ..kernel.ranges import Ranges
 from ..language.errors import OutOfTime
-from ..language.expr import postorder
 from ..language.interval import Interval
-from .enclosures.judge import BITS, Judge, Judgement, Verdict
-from .enclosures.tables import Array, tables_of, to_float
+from .enclosures.explorer import BOXES_A_TASK, MAX_FINE, Boxes, Explorer, Work, explore
+from .enclosures.guards import make_sure, prove_defined
+from .enclosures.judge import Verdict
 from .settings import Settings
 from .steps import Partial, Step
 
-BATCH_COEFFICIENTS = 30_000
-BOXES_BEFORE_SHARING = 1500
-BOXES_A_TASK = 2500
-MAX_FINE = 16
-MAX_RANGE_NODES = 150
+if TYPE_CHECKING:
+    from concurrent.futures import Executor, Future
+
+BOXES_BEFORE_SHARING = 1200
+UNMODELLED_BEFORE_LEMMAS = 150
+LEMMA_EFFORT = 1500
 PRECISIONS = (128, 256, 512, 1024)
-
-# A box is named by its path from the goal's, which is 1: the halves of b are 2b and 2b + 1.
-# Its decision is the number of the coordinate to halve, or the step that closes it.
-Decisions = dict[int, int | Step]
-
-
-@dataclass
-class Boxes:
-    paths: list[int]
-    lo: Array
-    hi: Array
-
-    def __len__(self) -> int:
-        return len(self.paths)
-
-    def __getitem__(self, chosen: Any) -> Boxes:
-        index = np.arange(len(self))[chosen]
-        return Boxes([self.paths[i] for i in index.tolist()], self.lo[index], self.hi[index])
-
-    def __add__(self, other: Boxes) -> Boxes:
-        lo, hi = np.concatenate([self.lo, other.lo]), np.concatenate([self.hi, other.hi])
-        return Boxes(self.paths + other.paths, lo, hi)
-
-    def halves(self, axes: Array) -> Boxes:
-        lo, hi = np.repeat(self.lo, 2, axis=0), np.repeat(self.hi, 2, axis=0)
-        every = np.arange(len(self))
-        middle = (self.lo[every, axes] + self.hi[every, axes]) / 2
-        hi[2 * every, axes] = lo[2 * every + 1, axes] = middle
-        return Boxes([2 * path + side for path in self.paths for side in (0, 1)], lo, hi)
-
-
-@dataclass
-class Work:
-    """What some of the search decided, and what it left."""
-
-    pending: Boxes
-    decisions: Decisions = field(default_factory=dict)
-    fine: list[int] = field(default_factory=list)
-    suspects: list[list[float]] = field(default_factory=list)
-    seems_false: bool = False
-    boxes: int = 0
-
-    @property
-    def stalled(self) -> bool:
-        return self.seems_false or len(self.fine) > MAX_FINE
-
-    def absorb(self, other: Work) -> None:
-        self.pending += other.pending
-        self.decisions.update(other.decisions)
-        self.fine += other.fine
-        self.suspects += other.suspects
-        self.seems_false |= other.seems_false
-        self.boxes += other.boxes
-
-
-class Explorer:
-    """The search in floating point. It decides each box by that box alone, so that the proof does
-    not depend on how the boxes are shared out."""
-
-    def __init__(self, goal: Goal) -> None:
-        self.goal, self.judge = goal, Judge(goal)
-        ranges = [goal.box[name] for name in self.judge.names]
-        lo = np.array([[to_float(*part.lo.as_integer_ratio()) for part in ranges]])
-        hi = np.array([[to_float(*part.hi.as_integer_ratio()) for part in ranges]])
-        self.root = Boxes([1], lo, hi)
-        size = tables_of(len(ranges), self.judge.degree).size
-        self.batch = min(max(BATCH_COEFFICIENTS // size, 8), 512)
-        terms = postorder(h.expr for h in goal.hypotheses if isinstance(h, Literal))
-        self.ranges_are_cheap = len(terms) <= MAX_RANGE_NODES or not self.judge.complete
-
-    def explore(self, work: Work, most: int) -> None:
-        """Decide about `most` of the pending boxes, the deepest first."""
-        goal_boxes = work.boxes + most
-        with np.errstate(all="ignore"):
-            while work.pending and work.boxes < goal_boxes and not work.stalled:
-                batch, work.pending = work.pending[-self.batch :], work.pending[: -self.batch]
-                self._decide(batch, work)
-
-    def _decide(self, batch: Boxes, work: Work) -> None:
-        judge, degree = self.judge, self.judge.degree
-        widths = batch.hi - batch.lo
-        evidence = judge.forecast(batch.lo, batch.hi, degree)
-        found = judge.judge(evidence, degree, BITS, widths / (self.root.hi - self.root.lo))
-        self._try_ranges(batch, found)
-        every, verdicts = np.arange(len(batch)), found.verdicts
-        if judge.names:
-            size = np.maximum(np.abs(batch.lo), np.abs(batch.hi))[every, found.axes]
-            thin = ~(widths[every, found.axes] > 2.0**-36 * size + 2.0 ** (12 - BITS))
-            verdicts[thin & (verdicts == Verdict.CUT)] = Verdict.FINE
-        else:
-            verdicts[verdicts == Verdict.CUT] = Verdict.FINE
-        points = batch.lo + widths * (found.points + 1) / 2
-        work.boxes += len(batch)
-        work.decisions.update((batch.paths[i], step) for i, step in found.steps.items())
-        work.fine += batch[verdicts == Verdict.FINE].paths
-        work.suspects += points[verdicts == Verdict.FALSE].tolist()
-        work.suspects += points[verdicts == Verdict.FINE].tolist()
-        work.seems_false |= bool((verdicts == Verdict.FALSE).any())
-        cut = (verdicts == Verdict.CUT) | (verdicts == Verdict.FALSE)
-        if judge.names:
-            work.decisions.update(zip(batch[cut].paths, found.axes[cut].tolist(), strict=True))
-            work.pending += batch[cut].halves(found.axes[cut])
-        else:
-            work.pending += batch[cut]
-
-    def _try_ranges(self, batch: Boxes, found: Judgement) -> None:
-        """Ranges see what models do not: poles, branches, and terms that the hypotheses bound."""
-        if not self.ranges_are_cheap:
-            return
-        wanted = (found.unmodelled | (not self.judge.complete)) & (found.verdicts == Verdict.CUT)
-        for i in np.flatnonzero(wanted | (found.verdicts == Verdict.FINE)).tolist():
-            if Ranges(
-                Goal(self._exact(batch.lo[i], batch.hi[i]), self.goal.hypotheses)
-            ).contradictory:
-                found.verdicts[i], found.steps[i] = Verdict.CLOSED, ["range", 64]
-
-    def _exact(self, lo: Array, hi: Array) -> dict[str, Interval]:
-        """The rational box that these floats stand for: each side is a dyadic part of the goal's."""
-        box = dict(self.goal.box)
-        for v, name in enumerate(self.judge.names):
-            whole, start = box[name], self.root.lo[0, v]
-            pieces = 1 << max(round(np.log2((self.root.hi[0, v] - start) / (hi[v] - lo[v]))), 0)
-            side = (whole.hi - whole.lo) / pieces
-            middle = Interval.point(0).lo + _rational((lo[v] + hi[v]) / 2)
-            first = whole.lo + (middle - whole.lo) // side * side
-            box[name] = Interval(first, first + side)
-        return box
-
-
-def _rational(number: float) -> Any:
-    from gmpy2 import mpq
-
-    return mpq(float(number))
-
-
-@lru_cache(maxsize=8)
-def _explorer(
-    box: tuple[tuple[str, Interval], ...], hypotheses: tuple[Hypothesis, ...]
-) -> Explorer:
-    return Explorer(Goal(dict(box), hypotheses))
-
-
-def _explore_elsewhere(goal: Goal, boxes: Boxes, settings: Settings) -> Work:
-    explorer, work = _explorer(tuple(goal.box.items()), goal.hypotheses), Work(boxes)
-    while work.pending and work.boxes < BOXES_A_TASK and not work.stalled:
-        if settings.seconds_left() <= 0:
-            break
-        explorer.explore(work, 1)
-    return work
 
 
 class Subdivision:
@@ -185,10 +35,11 @@ class Subdivision:
 
     def __init__(self, goal: Goal, settings: Settings) -> None:
         self.settings = settings
-        self.opening, self.goal = _make_sure(goal)
+        self.opening, self.goal = make_sure(goal)
         self.explorer = Explorer(self.goal)
         self.work = Work(self.explorer.root)
         self._precision: dict[int, int] = {}
+        self._lemmas_tried = False
 
     @property
     def done(self) -> bool:
@@ -225,19 +76,44 @@ class Subdivision:
         while work.pending and work.boxes < limit and not work.stalled:
             if settings.seconds_left() <= 0:
                 return
-            shared = work.boxes > BOXES_BEFORE_SHARING and limit - work.boxes > BOXES_A_TASK
-            if shared and settings.executor and len(work.pending) >= 4 * settings.jobs > 4:
-                self._share_out(limit)
+            large = work.boxes > BOXES_BEFORE_SHARING and limit - work.boxes > BOXES_A_TASK
+            wide = len(work.pending) >= 4 * settings.jobs > 4
+            if work.unmodelled > UNMODELLED_BEFORE_LEMMAS and not self._lemmas_tried:
+                self._start_over_if_defined()
+                work = self.work
+            elif large and wide and settings.executor and (executor := settings.executor()):
+                self._share_out(executor, limit)
             else:
-                self.explorer.explore(work, 1)
+                self.explorer.advance(work)
             self._report([])
+        if not work.pending:
+            self.explorer.cheapen(work)
 
-    def _share_out(self, limit: int) -> None:
+    def _start_over_if_defined(self) -> None:
+        """Many boxes were cut only because a term might be undefined; a lemma may settle that."""
+        self._lemmas_tried = True
+        steps, goal = prove_defined(self.goal, self._lemma)
+        if any(isinstance(step, list) and step[0] == "defined" for step in steps[-1:]):
+            self.opening, self.goal = self.opening + steps, goal
+            self.explorer = Explorer(goal)
+            self.work = Work(self.explorer.root, boxes=self.work.boxes)
+            self._precision = {}
+
+    def _lemma(self, goal: Goal) -> Partial | None:
+        ranges = Ranges(goal)
+        if ranges.contradictory:
+            return [["range", 64]]
+        search = Subdivision(goal, replace(self.settings, progress=None))
+        usable = [isinstance(h, Literal) and ranges.defined(h.expr) for h in goal.hypotheses]
+        search.explorer, search._lemmas_tried = Explorer(search.goal, usable), True
+        search.work = Work(search.explorer.root)
+        search.run(LEMMA_EFFORT)
+        return search.partial() if search.done else None
+
+    def _share_out(self, executor: Executor, limit: int) -> None:
+        from concurrent.futures import FIRST_COMPLETED, wait
+
         work, settings = self.work, self.settings
-        executor = settings.executor() if settings.executor else None
-        if executor is None:
-            self.explorer.explore(work, 1)
-            return
         alone = Settings(deadline=settings.deadline)
         running: dict[Future[Work], Boxes] = {}
         while True:
@@ -246,16 +122,14 @@ class Subdivision:
                 stride = settings.jobs - len(running) + (len(work.pending) > 4 * settings.jobs)
                 mine = np.arange(len(work.pending)) % stride == 0
                 boxes, work.pending = work.pending[mine], work.pending[~mine]
-                running[executor.submit(_explore_elsewhere, self.goal, boxes, alone)] = boxes
+                running[executor.submit(explore, self.goal, boxes, alone)] = boxes
             if not running:
                 return
             for future in wait(running, return_when=FIRST_COMPLETED).done:
                 boxes = running.pop(future)
                 # A worker that died loses only its own boxes, which are done again here.
                 lost = future.exception() is not None
-                work.absorb(
-                    _explore_elsewhere(self.goal, boxes, alone) if lost else future.result()
-                )
+                work.absorb(explore(self.goal, boxes, alone) if lost else future.result())
             self._report(list(running.values()))
 
     def _report(self, elsewhere: list[Boxes]) -> None:
@@ -334,24 +208,6 @@ class Subdivision:
             else:
                 steps.append(decision or Goal(self._box(path), self.goal.hypotheses))
         return steps
-
-
-def _make_sure(goal: Goal) -> tuple[list[Step], Goal]:
-    """Mark as defined the literals that only ranges show to be, like a root that a guard protects."""
-    steps: list[Step] = []
-    ranges = None
-    for index, literal in enumerate(goal.hypotheses):
-        if isinstance(literal, Literal) and not literal.sure and _is_partial(literal):
-            ranges = ranges or Ranges(goal)
-            if ranges.defined(literal.expr):
-                steps.append(["defined", index, 64])
-                goal = goal.replacing(index, literal._replace(sure=True))
-    return steps, goal
-
-
-def _is_partial(literal: Literal) -> bool:
-    risky = ("sqrt", "pow", "asin", "acos", "atan2")
-    return any(e.op in risky and e.variables for e in postorder([literal.expr]))
 
 
 def subdivide(goal: Goal, settings: Settings, effort: int | None = None) -> Partial:

@@ -12,11 +12,13 @@ import numpy as np
 
 from .forecast import quadratic_gains
 from .tables import MAX_FACE_VARIABLES, Array, Tables
+from .weights import best_weights
 
 WEIGHT_STEPS = 4096
 MAX_PART_DEPTH = 40
 MAX_HALVING_SIZE = 1000
 FACE_ROUNDS = 3
+CURVED_SHARE = 0.3
 
 
 class Rows(NamedTuple):
@@ -60,40 +62,28 @@ def upper_bounds(p: Array, tables: Tables) -> Array:
     return bound
 
 
-def _choose_weights(p: Array, errors: Array, tables: Tables, costs: Array) -> Array:
-    """The best single row, then others that cancel its slopes, one at a time."""
+def _choose_weights(p: Array, errors: Array, tables: Tables, costs: Array) -> tuple[Array, Array]:
+    """The cheapest row that closes alone, or else the best mix for the rows' linear parts.
+
+    Also returns, for a mix, the point at which those come nearest to holding; elsewhere NaN.
+    """
     count, k, _ = p.shape
-    every, weights = np.arange(count), np.zeros((count, k))
+    n, every = tables.n, np.arange(count)
+    weights, points = np.zeros((count, k)), np.full((count, n), np.nan)
     if k == 1:
-        return weights + 1
+        return weights + 1, points
     alone = upper_bounds(p, tables) + errors
     first = np.where(alone < 0, -1 / costs, alone).argmin(axis=1)
     weights[every, first] = 1
     todo = np.flatnonzero(alone[every, first] >= 0)
-    if not todo.size or not tables.n:
-        return weights
-    n, end = tables.n, tables.basis.starts[min(tables.degree, 2 if tables.n < 9 else 1) + 1]
-    # Curved terms count in part: faces and cuts will remove much of them.
-    features = p[todo, :, 1:end] * np.where(np.arange(1, end) <= n, 1, 0.5)
-    levels = p[todo, :, 0] + errors[todo] + 0.3 * np.abs(p[todo, :, end:]).sum(axis=2)
-    mix, inner = weights[todo], np.arange(len(todo))
-    for _ in range(min(k, n) + 1):
-        level, feature = (mix * levels).sum(axis=1), np.einsum("bk,bkf->bf", mix, features)
-        steps = -feature[:, None, :n] / features[:, :, :n]
-        steps = np.maximum(np.nan_to_num(steps, posinf=0, neginf=0), -mix[:, :, None])
-        steps = np.clip(steps, -0.9, 256)
-        moved = feature[:, None, None] + steps[..., None] * features[:, :, None]
-        scores = level[:, None, None] + steps * levels[:, :, None] + np.abs(moved).sum(axis=3)
-        scores = (scores / (1 + steps)).reshape(len(todo), -1)
-        best = scores.argmin(axis=1)
-        now = level + np.abs(feature).sum(axis=1)
-        better = (scores[inner, best] < now - 1e-3 * np.abs(now)) & (now > -0.2)
-        if not better.any():
-            break
-        mix[inner, best // n] += np.where(better, steps.reshape(len(todo), -1)[inner, best], 0)
-        mix /= mix.sum(axis=1, keepdims=True)
-    weights[todo] = np.round(mix * WEIGHT_STEPS) / WEIGHT_STEPS
-    return weights
+    if todo.size and n:
+        # Curved terms count only in part: faces and cuts will remove much of them.
+        curved = np.abs(p[todo, :, 1 + n :]).sum(axis=2)
+        levels = p[todo, :, 0] + errors[todo] + CURVED_SHARE * curved
+        mix, point = best_weights(levels, p[todo, :, 1 : 1 + n], first[todo])
+        weights[todo] = mix = np.round(mix * WEIGHT_STEPS) / WEIGHT_STEPS
+        points[todo] = np.where(mix.max(axis=1, keepdims=True) < 1, point, np.nan)
+    return weights, points
 
 
 def _fix_faces(p: Array, slack: Array, tables: Tables) -> tuple[Array, Array, Array]:
@@ -106,7 +96,7 @@ def _fix_faces(p: Array, slack: Array, tables: Tables) -> tuple[Array, Array, Ar
     bounds = upper_bounds(p, tables) + slack
     todo = np.flatnonzero(bounds >= 0)
     bits = 1 << np.arange(min(n, MAX_FACE_VARIABLES))
-    for number in range(1, FACE_ROUNDS + 1 if 1 < tables.degree and n <= MAX_FACE_VARIABLES else 0):
+    for number in range(1, FACE_ROUNDS + 1 if tables.degree > 1 and n <= MAX_FACE_VARIABLES else 0):
         part = p[todo]
         linear = part[:, 1 : 1 + n]
         steady = (2 * np.abs(linear) >= np.abs(part) @ tables.exponents) & (linear != 0)
@@ -158,7 +148,7 @@ def close(rows: Rows, tables: Tables, costs: Array, most_parts: int) -> Closing:
         if not owner.size:
             break
         errors = rows.errors[owner]
-        weights = _choose_weights(p, errors, tables, costs)
+        weights, tightest = _choose_weights(p, errors, tables, costs)
         combined = np.einsum("bk,bkm->bm", weights, p)
         bounds, rounds, signs = _fix_faces(combined, (weights * errors).sum(axis=1), tables)
         stay = ~(bounds < 0)
@@ -167,11 +157,14 @@ def close(rows: Rows, tables: Tables, costs: Array, most_parts: int) -> Closing:
         owner, paths, p, combined = owner[stay], paths[stay], p[stay], combined[stay]
         centres, radii, weights = centres[stay], radii[stay], weights[stay]
         peaks = _peaks(combined, signs[stay], tables)
+        peaks = np.where(np.isnan(tightest[stay]), peaks, tightest[stay])
         values = np.einsum("bkm,bm->bk", p, tables.monomials_at(peaks))
         hopeless = (values + errors[stay] >= 0).all(axis=1)
         wishes = np.abs(combined[:, 1 + n :]) @ tables.exponents[1 + n :]
-        if k > 1:  # other weights may suit each half
-            wishes += 0.3 * np.einsum("bk,bkv->bv", weights + 0.02, np.abs(p[:, :, 1 : 1 + n]))
+        if k > 1:  # flatter rows will mix better
+            active = 0.3 * weights + 0.1 * (values + errors[stay] < 0)
+            curved = np.einsum("bk,bkm->bm", active, np.abs(p[:, :, 1 + n :]))
+            wishes += curved @ tables.exponents[1 + n :]
         if depth == 0:
             found.axes[owner], found.weights[owner] = wishes, weights
         lost = owner[hopeless]

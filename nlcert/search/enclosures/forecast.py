@@ -128,7 +128,6 @@ class Forecast:
         """An error of size 1 that grows as `a` varies."""
         shares: Array = a.norms[1:].sum(axis=0) + a.error
         shares /= shares[0]
-        shares[-1] = 0
         return shares
 
     def _norms(self, variables: Names, coefficients: Array) -> Array:
@@ -271,11 +270,9 @@ class Forecast:
         flat = 2 * error[0] > hi - lo
         if flat.any():
             shares = sum(self._shares(arg) for arg in args) / len(args)
-            rounding = np.fmin(error[-1], (hi - lo) / 2)
             p[:, flat] = 0
             p[0, flat] = ((lo + hi) / 2)[flat]
             error = np.where(flat, shares * ((hi - lo) / 2), error)
-            error[-1] = rounding
         error[0, ~np.isfinite(hi - lo)] = np.nan
         return self.model(variables, p, error, (lo, hi), scale)
 

@@ -74,12 +74,14 @@ def kernel_cost(program: Program, degree: int) -> float:
 class Judge:
     """The literals of a goal that have models, each as one row `h >= 0`, an equation as two."""
 
-    def __init__(self, goal: Goal) -> None:
+    def __init__(self, goal: Goal, usable: list[bool] | None = None) -> None:
         self.goal, self.names = goal, coordinates(goal)
         self.rows: list[tuple[int, int]] = []  # a hypothesis and a sign
         self.literals: list[Literal] = []
         self.complete = True  # whether every hypothesis has a row
         for index, literal in enumerate(goal.hypotheses):
+            if usable is not None and not usable[index]:
+                continue
             if not isinstance(literal, Literal) or not self._has_model(literal):
                 self.complete = False
             elif not self._idle(literal):
@@ -89,7 +91,8 @@ class Judge:
         self.roots = tuple(literal.expr for literal in self.literals)
         self.program = compiled(goal, self.roots, BITS)
         self.degree = self._natural_degree()
-        self.costs = np.array([self.cost((i,), self.degree) for i in range(len(self.rows))])
+        self._costs: dict[tuple[tuple[int, ...], int], float] = {}
+        self.costs = np.array([self.cost((index,), self.degree) for index, _ in self.rows])
 
     def _has_model(self, literal: Literal) -> bool:
         try:
@@ -109,9 +112,20 @@ class Judge:
         lo, hi = model.span
         return total and hi > 0 and -lo << 36 < hi and len(self.goal.box) > 2 and bool(literal.sure)
 
-    def cost(self, rows: tuple[int, ...], degree: int) -> float:
-        roots = tuple(dict.fromkeys(self.roots[i] for i in rows))
-        return _cost(compiled(self.goal, roots, BITS), degree)
+    def cost(self, hypotheses: tuple[int, ...], degree: int) -> float:
+        """The kernel's microseconds for the models of these hypotheses."""
+        if (hypotheses, degree) not in self._costs:
+            roots = tuple(self.goal.literal(index).expr for index in hypotheses)
+            self._costs[hypotheses, degree] = _cost(compiled(self.goal, roots, BITS), degree)
+        return self._costs[hypotheses, degree]
+
+    def _part_cost(self, degree: int) -> float:
+        return 25 + 0.6 * tables_of(len(self.names), degree).size
+
+    def step_cost(self, step: Step) -> float:
+        _, degree, _, hypotheses, tree = step
+        parts: int = (len(tree) + 1) // 2
+        return self.cost(tuple(hypotheses), degree) + parts * self._part_cost(degree)
 
     def _natural_degree(self) -> int:
         n = len(self.names)
@@ -128,15 +142,13 @@ class Judge:
             wanted -= 1
         return max(wanted, 1)
 
-    def forecast(self, lo: Array, hi: Array, degree: int) -> Evidence:
-        """The kernel's models on the boxes from `lo` to `hi`, foreseen in floating point."""
-        centre = (lo + hi).T / 2
-        radius = (hi - lo).T / 2 + np.abs(centre) * 2.0**-51 + 2.0 ** (1 - BITS)
-        run = Forecast(self.program, self.names, degree, centre, radius)
+    def forecast(self, centre: Array, radius: Array, degree: int) -> Evidence:
+        """The kernel's models on the boxes `centre` +- `radius`, foreseen in floating point."""
+        run = Forecast(self.program, self.names, degree, centre.T, radius.T)
         size = tables_of(len(self.names), degree).size
-        p = np.zeros((len(lo), len(self.rows), size))
-        errors = np.empty((len(lo), len(self.rows), len(self.names) + 2))
-        highs = np.empty((len(lo), len(self.rows)))
+        p = np.zeros((len(centre), len(self.rows), size))
+        errors = np.empty((len(centre), len(self.rows), len(self.names) + 2))
+        highs = np.empty((len(centre), len(self.rows)))
         for i, (m, (_, sign)) in enumerate(zip(run.outputs, self.rows, strict=True)):
             p[:, i, places(m.variables, self.names, degree)] = sign * m.coefficients.T
             errors[:, i] = np.where(self.literals[i].sure | m.total, m.error, np.nan).T
@@ -169,7 +181,7 @@ class Judge:
 
     def close(self, evidence: Evidence, degree: int) -> Closing:
         tables = tables_of(len(self.names), degree)
-        part = 25 + 0.6 * tables.size
+        part = self._part_cost(degree)
         most_parts = int(min(max(2 * _cost(self.program, degree) / part, 8), 48))
         return close(evidence.rows, tables, self.costs, most_parts)
 
@@ -178,7 +190,8 @@ class Judge:
         closing = self.close(evidence, degree)
         errors, values = evidence.rows.errors, closing.values
         # At a hopeless point, the row that a smaller error would most readily make negative.
-        nearest = (values / errors).argmin(axis=1)
+        improvable = (values <= errors) & (errors >= 8 * evidence.rounding)
+        nearest = (values / errors - 4 * improvable).argmin(axis=1)
         every, unmodelled = np.arange(len(errors)), evidence.missing.any(axis=1)
         by_error = evidence.blame[every, nearest]
         by_weights = np.einsum("bk,bkv->bv", closing.weights, evidence.blame)
@@ -187,7 +200,7 @@ class Judge:
         wishes += _shares(widths) * np.where(unmodelled | (not self.complete), 0.5, 0.02)[:, None]
         verdicts = np.full(len(errors), Verdict.CUT)
         sharp = closing.hopeless & ~unmodelled & self.complete
-        verdicts[sharp & (errors < 8 * evidence.rounding)[every, nearest]] = Verdict.FINE
+        verdicts[sharp & ~improvable.any(axis=1)] = Verdict.FINE
         verdicts[sharp & (values > errors).all(axis=1)] = Verdict.FALSE
         verdicts[list(closing.leaves)] = Verdict.CLOSED
         steps = {box: self.step(leaf, degree, bits) for box, leaf in closing.leaves.items()}
