@@ -208,8 +208,27 @@ def test_the_schema_has_the_readers_keys():
     jsonschema.validate(json.loads(TEXT), SCHEMA)
 
 
+def test_the_schema_and_the_reader_take_arrays():
+    document = {
+        "data": {"A": [[1, "1/2"], [0, 2]], "S": {"shape": [2, 2], "entries": [[0, 1, 3]]}},
+        "parameters": {"a": {"range": [0, None], "value": 2}},
+        "assumptions": ["a <= 3"],
+        "variables": {"x": {"shape": [2], "range": [0, 1]}},
+        "minimize": "a*x[0]",
+    }
+    jsonschema.validate(document, SCHEMA)
+    assert len(read_problem(document).variables) == 2
+
+
 @pytest.mark.parametrize(
-    "text", [stated(constraint=[]), stated(minimize="x"), stated(variables={"x": [0]}), "{}"]
+    "text",
+    [
+        stated(variables={"x": {"value": 1}}),
+        stated(constraint=[]),
+        stated(minimize="x"),
+        stated(variables={"x": [0]}),
+        "{}",
+    ],
 )
 def test_the_schema_refuses(text):
     with pytest.raises(jsonschema.ValidationError):
