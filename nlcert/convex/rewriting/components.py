@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from ...kernel.convex.atoms import CONCAVE, CONVEX
 from ...kernel.convex.canonical import NotDCP, Reducer
@@ -11,24 +11,18 @@ from ...kernel.convex.signs import Signs
 from ...kernel.convex.stage import Stage
 from ...kernel.rewriting.replay import context, domain_conditions
 from ...language.compact import expand
-from ...language.expr import FORMULAS, TRUE, ZERO, Expr, node, var
+from ...language.expr import FORMULAS, TRUE, ZERO, Expr, node, postorder, var
 from ...search.settings import Settings
 from .chain import Chain
 from .curvature import is_dcp, is_dcp_constraint
 from .moves import Objective
-from .rewriter import Rewriter
+from .rewriter import Allowance, Rewriter
 from .saturation import Saturation
 
 MAX_NEIGHBOURS = 24
 MAX_SPLITS = 32
-
-
-@dataclass(frozen=True)
-class Effort:
-    """The e-graph's nodes and the prover's calls, for one constraint or objective."""
-
-    nodes: int
-    proofs: int
+NODES_PER_NODE = 30
+MAX_SCREENED = 12
 
 
 class Stuck(Exception):
@@ -78,21 +72,39 @@ def neighbours(stage: Stage, target: Expr, wide: bool) -> list[Expr]:
 
 
 class Components:
-    def __init__(self, settings: Settings, effort: Effort) -> None:
-        self.settings, self.effort = settings, effort
+    def __init__(self, settings: Settings, allowance: Allowance) -> None:
+        self.settings, self.allowance = settings, allowance
 
     def search(self, stage: Stage, target: Expr, proving: bool = False) -> Saturation:
         self.settings.check_time()
         given = neighbours(stage, target, wide=proving)
         goal = context(stage, given, target)
-        proofs = self.effort.proofs * proving
-        rewriter = Rewriter(goal, given, self.settings, self.effort.nodes, proofs)
+        allowance = self.allowance if proving else None
+        nodes = max(self.allowance.nodes // 2, 0) + NODES_PER_NODE * len(
+            postorder(expand([target]))
+        )
+        rewriter = Rewriter(goal, given, self.settings, nodes, allowance)
         variables = tuple(name for name in stage.variables if name in goal.box)
         near = replace(stage, variables=variables, constraints=tuple(given))
         reducer = Reducer(near)
         reducer.signs = signs = _ProvedSigns(near)
         reducer.terms, signs.rewriter = signs.sums.terms, rewriter
         return Saturation(rewriter, reducer)
+
+    def screen(self, chain: Chain) -> None:
+        """Raise `Stuck` before any work is done, if sampling condemns a component."""
+        stage = chain.stage
+        for target in sorted(blocked(stage), key=lambda part: part.op != "==")[:MAX_SCREENED]:
+            if target.op == "==" or not self._equalities(stage, target):
+                search = self.search(stage, target)
+                if search.is_hopeless(expand([target])[0], role_of(stage)):
+                    raise Stuck(chain, target, search)
+
+    def _equalities(self, stage: Stage, target: Expr) -> list[Expr]:
+        """The equations that might eliminate a variable of `target`."""
+        joint = (c for c in stage.constraints if c.op == "==" and len(c.variables) > 1)
+        found = [c for c in joint if c is not target and c.variables <= target.variables]
+        return [c for c in found if is_dcp_constraint(Reducer(stage), c)]
 
     def all_rewritten(self, chain: Chain) -> Chain:
         """Raises `Stuck`. The conditions that a rewrite makes explicit take their turn last."""
@@ -122,10 +134,15 @@ class Components:
         chain, search = self._with_domain(chain, target)
         for proving in (False, True):
             if proving:
-                if not (search.rewriter.wished and self.effort.proofs):
+                if not (search.rewriter.wished and self.allowance):
                     break
                 search = self.search(chain.stage, target, proving=True)
             if done := self._attempt(chain, target, search, straighten):
+                return done
+        equations = [] if target.op == "==" else self._equalities(chain.stage, target)
+        for last in (True, False) if equations else ():
+            other = self.search(chain.stage, target)
+            if done := self._attempt(chain, target, other, eliminating=(equations, last)):
                 return done
         (start,) = expand([target])
         if target.op in FORMULAS and (both := search.cases(start)):
@@ -133,17 +150,26 @@ class Components:
         raise Stuck(chain, target, search)
 
     def _attempt(
-        self, chain: Chain, target: Expr, search: Saturation, straighten: bool
+        self,
+        chain: Chain,
+        target: Expr,
+        search: Saturation,
+        straighten: bool = False,
+        eliminating: tuple[list[Expr], bool] = ([], False),
     ) -> Chain | None:
         (start,) = expand([target])
+        term = search.eliminated(start, *eliminating)
         if target.op in FORMULAS:
-            end = search.constraint(start, straighten)
+            end = search.constraint(term, straighten)
             done = end and chain.rewritten(search.rewriter, target, start, end)
         else:
-            found = search.objective(Objective(start, role_of(chain.stage)))
+            found = search.objective(Objective(term, role_of(chain.stage)))
             end = found and found.term
             done = found and chain.rewritten(search.rewriter, target, start, found.term, found.maps)
-        return self._with_signs(done, end, search) if done and end else None
+        if done and end:
+            return self._with_signs(done, end, search)
+        self.allowance.nodes -= len(search.graph)
+        return None
 
     def _with_signs(self, chain: Chain, result: Expr, search: Saturation) -> Chain:
         """State the signs that the atoms in `result` need, where the DCP test cannot see them."""
@@ -153,7 +179,8 @@ class Components:
                 passed = result is TRUE or is_dcp_constraint(reducer, result)
             else:
                 passed = is_dcp(reducer, result, role_of(chain.stage))
-            needs = (node("<=", ZERO, term) for term in ([] if passed else reducer.signs.wanted))
+            wanted = [] if passed else reducer.signs.wanted
+            needs = (node("<=", *f.args[::-1]) for f in wanted if f.op == ">=")
             need = next(filter(search.implied, needs), None)
             if need is None:
                 break
@@ -205,7 +232,7 @@ class Components:
                     break
                 sign = node(relation, ZERO, var(name))
                 search = self.search(chain.stage, sign, proving=True)
-                search.rewriter.proofs = 0
+                search.rewriter.allowance = None
                 if search.implied(sign):
                     chain = chain.rewritten(search.rewriter, TRUE, TRUE, sign)
                     break

@@ -38,7 +38,7 @@ class Curvature:
     def __init__(self, simplify: Simplifier, reducer: Reducer) -> None:
         self.simplify, self.reducer = simplify, reducer
         self.rewriter, self.graph = simplify.rewriter, simplify.graph
-        self.folder = Folder(self.rewriter)
+        self.folder = Folder(self.rewriter, reducer.signs)
         self.listed: set[Expr] = set()
         self.blocked: dict[Expr, None] = {}
         self._folds: dict[tuple[Expr, int], list[Expr]] = {}

@@ -7,8 +7,9 @@ from collections.abc import Iterator
 from gmpy2 import mpq
 
 from ...kernel.convex.atoms import CONVEX
+from ...kernel.convex.signs import Signs
 from ...kernel.rewriting.arithmetic import UNIT, Form, Product, added, lone, operands
-from ...language.expr import ONE, Expr, const, node, postorder
+from ...language.expr import ONE, ZERO, Expr, const, node, postorder
 from .normal import build, factors, is_sum, product_term, raised, scaled, single, summands
 from .rewriter import Rewriter
 
@@ -41,7 +42,8 @@ def _as_power(product: Product, factor: mpq, p: mpq) -> Expr:
 
 
 class Folder:
-    def __init__(self, rewriter: Rewriter) -> None:
+    def __init__(self, rewriter: Rewriter, signs: Signs) -> None:
+        self.signs = signs
         self.rewriter, self.graph, self.algebra = rewriter, rewriter.graph, rewriter.algebra
 
     def folds(self, term: Expr, role: int) -> Iterator[Expr]:
@@ -51,12 +53,25 @@ class Folder:
         yield from self._relative_entropies(term, form)
         if term.op == "log" and role == CONVEX:
             yield from self._log_sum_exp(term)
-        if found and found[1] == 1 and operands(term):
+        if found and (found[1] != 1 or _moving(found[0]) != found[0]):
+            moving = _moving(found[0])
+            apart = product_term(found[0] - moving, found[1]) * product_term(moving)
+            if self.rewriter.equate(term, apart):
+                yield apart
+        elif found and operands(term):
             yield from self._norms(term, found[0])
             if role == CONVEX:
+                yield from self._clipped(term, found[0])
                 yield from self._with_exponential(term, found[0])
                 if sides := self.rewriter.apply("as_exp", a=term):
                     yield sides[1]
+
+    def _clipped(self, term: Expr, product: Product) -> Iterator[Expr]:
+        """The DCP rules take a sign from ranges alone; max(a, 0) shows them one that is proved."""
+        for base, power in factors(product):
+            hidden = is_sum(base) and power > 1 and not self.signs.by_range(base)
+            if hidden and (sides := self.rewriter.apply("max_left", a=base, b=ZERO)):
+                yield self.graph.replaced(term, {base: sides[0]})
 
     def _norms(self, term: Expr, product: Product) -> Iterator[Expr]:
         """Write each sum among the factors as a power of a p-norm."""

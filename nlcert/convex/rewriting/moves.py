@@ -207,11 +207,17 @@ class Moves:
             if result := self._result(f"{name} {relation}", a=a, b=b, **letters):
                 yield result
         yield from self._odd_roots(node(relation, a, b))
+        rooted = any(power.denominator > 1 for _, power in _bases(right))
+        if relation == "<=" and rooted and single(right) and not self.rewriter.positive(a, False):
+            clipped = self._result("clip <=", a=a, b=b)
+            yield from self._both_sides(clipped, lone(clipped.args[0]), right) if clipped else ()
 
     def _odd_roots(self, formula: Expr) -> Iterator[Expr]:
         """c a^p against a rational constant or d b^p, for odd p, whatever the signs."""
         sides = [single(self.algebra.form(side)) or (UNIT, mpq(0)) for side in formula.args]
         powers = {power for product, _ in sides for _, power in product}
+        if any(len(self.algebra.form(side)) > 1 for side in formula.args):
+            return
         p = powers.pop() if len(powers) == 1 else mpq(0)
         if p < 3 or p % 2 != 1:
             return
@@ -236,6 +242,19 @@ class Moves:
         choices += [frozenset([item]) for item in bases]
         choices += [frozenset([(base, mpq(1))]) for base, power in bases if power == 2]
         return list(dict.fromkeys(choices))
+
+    def eliminated(self, term: Expr, equation: Expr, later: frozenset[str], last: bool) -> Expr:
+        """Solve `equation` for a variable of `term`, if possible one that no `later` one has."""
+        gap = self.algebra.gap(equation)
+        choices = [
+            b for b, _ in _bases(gap) if b.value in term.variables and lone(b).keys() <= gap.keys()
+        ]
+        for variable in sorted(choices[::-1] if last else choices, key=lambda b: b.value in later):
+            (product,) = lone(variable)
+            value = build(scaled(without(gap, product), -1 / gap[product]))
+            if self.rewriter.apply("value", a=variable, b=value):
+                return self.graph.replaced(term, {variable: value})
+        return term
 
     def on_objective(self, objective: Objective) -> Iterator[Objective]:
         """Strictly monotone maps of an objective in normal form, after its constants are gone."""

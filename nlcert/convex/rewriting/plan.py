@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from ...kernel.convex.canonical import why_not_dcp
@@ -16,10 +16,11 @@ from ...language.printer import show
 from ...search.settings import Settings
 from .algebra import Algebra
 from .chain import Chain
-from .components import Components, Effort, Stuck, blocked, role_of
+from .components import Components, Stuck, blocked, role_of
+from .rewriter import Allowance
 from .saturation import LIMITS
 
-QUICK, THOROUGH = Effort(nodes=4000, proofs=3), Effort(nodes=12000, proofs=6)
+QUICK, THOROUGH = Allowance(5000, 3, 1.0), Allowance(30_000, 8, 6.0)
 MAX_SIZE, MAX_DEPTH = 20_000, 120
 MAX_SIGNS = 40
 # No rule removes these, and none is an atom.
@@ -52,7 +53,7 @@ class Rewriting:
 
 def to_dcp(stage: Stage, settings: Settings, thorough: bool = False) -> Rewriting:
     """`thorough` allows a larger e-graph, and on failure looks for the closest form."""
-    start, components = Chain(stage), Components(settings, THOROUGH if thorough else QUICK)
+    start, components = Chain(stage), Components(settings, replace(THOROUGH if thorough else QUICK))
     failures: list[Stuck] = []
     with suppress(OutOfTime, *LIMITS):
         todo = list(blocked(stage))
@@ -77,6 +78,7 @@ def _within_reach(part: Expr, thorough: bool) -> bool:
 
 def _finished(chain: Chain, components: Components) -> Chain:
     """After a change of variables, bounds and monomial constraints should be affine again."""
+    components.screen(chain)
     changed = {name for link in chain.links[-1:] for name in link.forward}
     touched = [c for c in chain.stage.constraints if c.variables & changed and c.op in COMPARISONS]
     for formula in sorted(touched, key=lambda c: (len(c.variables), c.depth)):

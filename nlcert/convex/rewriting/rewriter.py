@@ -5,7 +5,7 @@ from __future__ import annotations
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from ...kernel.goal import Goal
@@ -25,19 +25,36 @@ from .normal import build
 from .sampling import Samples
 
 PROVER_EFFORT = 200
-PROVER_SECONDS = 1.5
+
+
+@dataclass
+class Allowance:
+    """What may still be spent in vain on one problem: e-graph nodes, and the prover's calls and
+    seconds. It is true while the prover may be asked."""
+
+    nodes: int
+    calls: int
+    seconds: float
+
+    def __bool__(self) -> bool:
+        return self.calls > 0 and self.seconds > 0
 
 
 class Rewriter:
     """An e-graph of terms that are equal on `goal`, and the facts that were proved on the way.
 
-    The inequality prover is asked at most `proofs` times. `wished` says that one more might help.
+    Without an `allowance` the prover is not asked, and `wished` says whether it might have helped.
     """
 
     def __init__(
-        self, goal: Goal, given: Sequence[Expr], settings: Settings, limit: int, proofs: int
+        self,
+        goal: Goal,
+        given: Sequence[Expr],
+        settings: Settings,
+        limit: int,
+        allowance: Allowance | None = None,
     ) -> None:
-        self.given, self.settings, self.proofs = given, settings, proofs
+        self.given, self.settings, self.allowance = given, settings, allowance
         self.graph, self.algebra, self.facts = EGraph(limit), Algebra(), Facts(goal)
         self.lemmas: list[Edge] = []
         self.wished = False
@@ -99,9 +116,13 @@ class Rewriter:
         if formula in self._doubted or formula.op not in COMPARISONS or not formula.variables:
             return False
         self._doubted.add(formula)
-        if Truth.TRUE not in self.facts.ranges.truth(formula) or not self.samples.may_hold(formula):
+        if Truth.TRUE not in self.facts.ranges.truth(formula):
             return False
-        lemma = self._by_rewriting(formula) or self._by_refuting(formula)
+        plausible = self.samples.may_hold(formula)
+        # The samples do not satisfy equations, so there a counterexample among them proves little.
+        if not plausible and all(given.op != "==" for given in self.given):
+            return False
+        lemma = self._by_rewriting(formula) or self._by_refuting(formula, plausible)
         if lemma:
             self.lemmas.append(lemma)
             self.facts = Facts(self.facts.goal.assuming(formula))
@@ -123,19 +144,22 @@ class Rewriter:
                 return self.graph.edge(formula, TRUE, "fact", witness)
         return None
 
-    def _by_refuting(self, formula: Expr) -> Edge | None:
+    def _by_refuting(self, formula: Expr, plausible: bool) -> Edge | None:
         goal = self.facts.goal.denying(formula)
         steps: Partial = [goal]
         if Ranges(goal).contradictory:
             steps = [["range", 64]]
-        elif self.proofs:
+        elif plausible and self.allowance:
             from ...search.prove import prove
 
-            self.proofs -= 1
-            deadline = min(self.settings.deadline, time.time() + PROVER_SECONDS)
+            started = time.time()
+            deadline = min(self.settings.deadline, started + self.allowance.seconds)
             alone = replace(self.settings, method="auto", jobs=1, executor=None, progress=None)
             with suppress(OutOfTime):
                 steps = prove(goal, replace(alone, deadline=deadline), PROVER_EFFORT)
+            if not complete(steps):
+                self.allowance.calls -= 1
+                self.allowance.seconds -= time.time() - started
         else:
-            self.wished = True
+            self.wished |= plausible
         return self.graph.edge(formula, TRUE, "proved", encode(steps)) if complete(steps) else None

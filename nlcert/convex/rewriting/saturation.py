@@ -11,8 +11,9 @@ from contextlib import suppress
 
 from ...kernel.convex.atoms import AFFINE, CONVEX
 from ...kernel.convex.canonical import Reducer
+from ...language.compact import expand
 from ...language.errors import InputError, Rejected
-from ...language.expr import COMPARISONS, TRUE, Expr, node
+from ...language.expr import COMPARISONS, FORMULAS, TRUE, Expr, node
 from .curvature import Curvature, is_dcp, is_dcp_constraint
 from .egraph import Exhausted
 from .moves import Moves, Objective
@@ -52,12 +53,26 @@ class Saturation:
         self._grown.update(chosen)
         return chosen
 
+    def is_hopeless(self, term: Expr, role: int) -> bool:
+        """Whether sampling shows that a constraint's set, or a level set of the objective, is not
+        convex. No rewriting in these variables can mend that."""
+        samples = self.rewriter.samples
+        if term.op in FORMULAS:
+            return not samples.may_be_convex_set(term)
+        return not (samples.may_curve(term, role) or samples.may_have_convex_levels(term, role))
+
+    def eliminated(self, term: Expr, equations: list[Expr], last: bool) -> Expr:
+        """`term` after each affine equation has replaced its first, or `last`, variable."""
+        with suppress(*LIMITS):
+            for number, equation in enumerate(expand(equations)):
+                later = frozenset().union(*(e.variables for e in equations[number + 1 :]))
+                term = self.moves.eliminated(term, equation, later, last)
+        return term
+
     def objective(self, start: Objective) -> Objective | None:
         """The objective itself is preferred, since a map of it can cost the enclosure digits."""
         candidates = [start]
         with suppress(*LIMITS):
-            if not self.rewriter.samples.may_have_convex_levels(start.term, start.role):
-                return None
             unmapped = [start._replace(term=self.simplify(start.term))]
             head_start = 2 * self.rewriter.samples.may_curve(start.term, start.role)
             for number, depth in enumerate(self._rounds()):
@@ -109,11 +124,8 @@ class Saturation:
             for form in forms:
                 if found := self.curvature.fit_constraint(form, depth):
                     return found
-            if number == 0:
-                if not self.rewriter.samples.may_be_convex_set(normal):
-                    return None
-                if settled := self._settled(normal, by_lemma=True):
-                    return settled
+            if number == 0 and (settled := self._settled(normal, by_lemma=True)):
+                return settled
             for form in self._next(forms, start, 2 * FORMS_PER_ROUND):
                 for other in map(self.simplify, self.moves.on_constraint(form)):
                     if other not in forms:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from itertools import groupby, islice
+from itertools import islice
 from typing import NamedTuple
 
 from ...kernel.rewriting.table import RULES
@@ -21,7 +21,8 @@ _REASONS = {
     "exp": "exponentiate both sides",
     "power": "raise both sides to the power {p}; neither is negative",
     "odd_power": "take the odd root of both sides",
-    "holds": "the other constraints imply it",
+    "clip": "the right side is not negative",
+    "holds": "it holds anyway",
     "fails": "the other constraints contradict it",
     "max_below": "bound each argument",
     "min_above": "bound each argument",
@@ -36,9 +37,14 @@ _REASONS = {
 }
 _FAMILIES = {
     **dict.fromkeys(("exp_product", "exp_power"), "laws of exponents"),
-    **dict.fromkeys(("log_exp", "log_product", "log_power"), "laws of logarithms"),
+    **dict.fromkeys(("log_exp", "exp_log", "log_product", "log_power"), "laws of logarithms"),
     **dict.fromkeys(("power_product", "power_power"), "laws of powers"),
 }
+
+
+_LAWS = "laws of "
+# After these a person applies the laws without a line of their own.
+_TIDIED_UP = ("multiply both", "take ", "exponentiate", "raise", "invert")
 
 
 class Line(NamedTuple):
@@ -82,24 +88,21 @@ def lines(graph: EGraph, start: Expr, end: Expr, first_reason: str = "") -> list
     """The steps from `start` to `end`. `first_reason` says what led to `start`, if it is new."""
     states = [Line(start, first_reason), *islice(_states(graph, start, end), MAX_STATES)]
     ideas: list[Line] = []
-    for state in states if first_reason else states[1:]:
-        if state.reason or not ideas:
-            ideas.append(Line(state.term, state.reason or "arithmetic"))
-        elif size(state.term) <= size(ideas[-1].term):
-            ideas[-1] = Line(state.term, ideas[-1].reason)
-    if not ideas:
-        return []
-    ideas[-1] = Line(end, ideas[-1].reason)
-    told = []
-    for _, group in groupby(ideas, lambda line: line.reason.startswith("laws of") or line.reason):
-        run = list(group)
-        laws = dict.fromkeys(line.reason.removeprefix("laws of ") for line in run)
-        why = f"laws of {' and '.join(laws)}" if len(laws) > 1 else run[-1].reason
-        told.append(Line(run[-1].term, why))
-    # Regrouping for the next rule is no idea of its own.
-    if len(told) > 1 and told[0].reason == "arithmetic" and size(told[0].term) >= size(start):
-        del told[0]
-    return told
+    for term, why in states if first_reason else states[1:]:
+        before = ideas[-1].reason if ideas else ""
+        if not why:
+            if not ideas or size(term) <= size(ideas[-1].term):
+                ideas[-1:] = [Line(term, before or "arithmetic")]
+        elif why == before or (why.startswith(_LAWS) and before.startswith(_TIDIED_UP)):
+            ideas[-1] = Line(term, before)
+        elif why.startswith(_LAWS) and before.startswith(_LAWS):
+            law = why.removeprefix(_LAWS)
+            ideas[-1] = Line(term, before if law in before else f"{before} and {law}")
+        elif before == "arithmetic":  # Regrouping for the first rule is no idea of its own.
+            ideas[-1] = Line(term, why)
+        else:
+            ideas.append(Line(term, why))
+    return [*ideas[:-1], Line(end, ideas[-1].reason)] if ideas else []
 
 
 def paragraph(title: str, told: list[tuple[str, Line]]) -> list[str]:

@@ -24,6 +24,7 @@ from ...language.printer import show
 from ..convex.stage import VALUE, Link, Stage, conjuncts
 from ..derivation import Checker
 from ..goal import Goal
+from ..polynomial import ring_arguments
 from ..ranges import Ranges
 from ..reading import Terms, integer, record, sequence
 from .arithmetic import equal, exponent
@@ -42,14 +43,26 @@ class Facts:
 
     def __init__(self, goal: Goal) -> None:
         self.goal, self.ranges = goal, Ranges(goal)
+        self._defined: set[Expr] = set()
 
     def holds(self, formula: Expr) -> bool:
         return self.ranges.truth(formula) is Truth.TRUE or self.ranges.contradictory
 
     def defined(self, term: Expr) -> bool:
-        if term.op in FORMULAS:
-            return all(map(self.defined, term.args))
+        for part in postorder([term], self._defined, _total_arguments):
+            if not (_total_arguments(part) or part is TRUE or self._has_value(part)):
+                return False
+            self._defined.add(part)
+        return True
+
+    def _has_value(self, term: Expr) -> bool:
         return self.ranges.defined(term) or self.ranges.contradictory
+
+
+def _total_arguments(term: Expr) -> tuple[Expr, ...]:
+    """The arguments of an operation that is defined wherever they are; none for any other."""
+    total = term.op in FORMULAS or term.op in ("exp", "abs", "min", "max") or ring_arguments(term)
+    return term.args if total else ()
 
 
 class _Replay:

@@ -124,6 +124,7 @@ CONSTRAINT_RULES = {
     "max_below <": Rule("max(a, b) < c", "a < c and b < c"),
     "min_above <=": Rule("c <= min(a, b)", "c <= a and c <= b"),
     "min_above <": Rule("c < min(a, b)", "c < a and c < b"),
+    "clip <=": Rule("a <= b", "max(a, 0) <= b", "b >= 0"),
     "at_most ==": Rule("a == b", "a <= b", "a >= b"),
     "at_least ==": Rule("a == b", "b <= a", "b >= a"),
     "above !=": Rule("a != b", "b < a", "a >= b"),
