@@ -6,8 +6,9 @@ from collections.abc import Mapping
 
 from gmpy2 import mpq, mpz, remove
 
+from .compact import COMPACT, plain_dot, square_rows
 from .expr import COMPARISONS, Expr
-from .syntax import CONSTANTS, KEYWORDS, NAME
+from .syntax import CONSTANTS, ENTRY, KEYWORDS, NAME
 
 _OR, _AND, _NOT, _COMPARE, _SUM, _PRODUCT, _SIGN, _POWER, _ATOM = range(9)
 
@@ -54,9 +55,11 @@ def _layout(expr: Expr, names: Mapping[Expr, str]) -> tuple[int, list[_Piece]]:
         return _PRODUCT if "/" in text else _SIGN if expr.value < 0 else _ATOM, [text]
     if op == "var":
         plain = NAME.fullmatch(expr.value) and expr.value not in (*KEYWORDS, *CONSTANTS)
-        return _ATOM, [expr.value if plain else f"`{expr.value}`"]
+        return _ATOM, [expr.value if plain or ENTRY.fullmatch(expr.value) else f"`{expr.value}`"]
     if not args:
         return _ATOM, [{"pi": "pi", "and": "true", "or": "false"}[op]]
+    if op in COMPACT:
+        return _compact_layout(expr, names)
     if op == "add":
         return _SUM, [(args[0], _PRODUCT), *(p for term in args[1:] for p in _signed(term, names))]
     if op == "mul":
@@ -74,6 +77,19 @@ def _layout(expr: Expr, names: Mapping[Expr, str]) -> tuple[int, list[_Piece]]:
         level = {"and": _AND, "or": _OR}.get(op, _COMPARE)
         return level, _joined(f" {op} ", args, level + 1)
     return _ATOM, [f"{op}(", *_joined(", ", args, _OR), ")"]
+
+
+def _compact_layout(expr: Expr, names: Mapping[Expr, str]) -> tuple[int, list[_Piece]]:
+    if expr.op == "vector":
+        return _ATOM, ["[", *_joined(", ", expr.args, _OR), "]"]
+    entries = expr.args[0].args
+    if expr.op == "dot":
+        return _layout(plain_dot(expr.value, entries), names)
+    rows = square_rows(entries)
+    pieces = [piece for row in rows for piece in ("], [", *_joined(", ", tuple(row), _OR))]
+    if expr.op == "inverse":
+        return _ATOM, ["inv([[", *pieces[1:], "]])[{},{}]".format(*divmod(expr.value, len(rows)))]
+    return _ATOM, [f"{expr.op}([[", *pieces[1:], "]])"]
 
 
 def show(expr: Expr, limit: int | None = None, names: Mapping[Expr, str] | None = None) -> str:

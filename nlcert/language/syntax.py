@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 from .errors import InputError, TooLarge
 from .expr import MAX_DEPTH, UNARY
+from .library import LIBRARY
 from .wording import name_mend, quote, symbol_mend
 
 MAX_TOKENS = 2_000_000
@@ -33,6 +34,7 @@ _TOKEN = re.compile(
     rf"|(?P<name>{NAME.pattern}|`[^`]*+`)|(?P<raised>[⁺⁻]?[{_RAISED}]++)"
     r"|(?P<symbol>\*\*|[<>=!]=|\S)"
 )
+ENTRY = re.compile(rf"{NAME.pattern}\[[0-9]++(?:,[0-9]++)?\]")
 _DECIMAL_COMMA = re.compile("[0-9],[0-9]")
 _SPELLINGS = {
     "**": "^",
@@ -55,6 +57,7 @@ _INFIX = {
     "-": _SUM,
     "*": _PRODUCT,
     "/": _PRODUCT,
+    "@": _PRODUCT,
     **dict.fromkeys(("<", "<=", ">", ">=", "==", "!="), _COMPARE),
 }
 _CHAINS = {_OR: "or", _AND: "and", _COMPARE: "compare", _SUM: "sum", _PRODUCT: "product"}
@@ -84,7 +87,9 @@ class Syntax(NamedTuple):
     - "name": a variable, parameter or definition; "constant": `text` is pi, true or false;
     - "call" of a defined function, or "builtin": `text` is its (standard) name;
     - "sum", "product", "compare", "and", "or": `operators` stand between the `args`;
-    - "neg", "not", "pow".
+    - "neg", "not", "pow";
+    - for arrays, which `Problem.surface` writes out: "library" (like "builtin"), "list", "index"
+      (the array, then the indices) and "slice" (`operators` names the ends that are given).
     """
 
     op: str
@@ -107,7 +112,7 @@ def _tokens(text: str) -> list[_Token]:
         if word in _SPELLINGS:
             kind, word = "symbol", _SPELLINGS[word]
         tokens.append(_Token(kind, word, match.start()))
-        depth += (word == "(") - (word == ")")
+        depth += (word in ("(", "[")) - (word in (")", "]"))
         if depth > MAX_DEPTH:
             raise TooLarge(f"brackets are nested more than {MAX_DEPTH} deep", "flatten them")
         if len(tokens) > MAX_TOKENS:
@@ -168,6 +173,8 @@ class _Reader:
     def power(self, depth: int) -> Steps[Syntax]:
         root = self.take("√")
         base = yield from self.operand(depth)
+        while self.take("["):
+            base = yield from self.indexed(base, depth)
         if root:
             base = Syntax("builtin", (base,), "sqrt")
         elif self.rest[-1].kind == "raised":
@@ -180,6 +187,39 @@ class _Reader:
             raise self.error(self.rest[-1], "it is unclear what is raised here", "add brackets")
         return base
 
+    def indexed(self, base: Syntax, depth: int) -> Steps[Syntax]:
+        indices: list[Syntax] = []
+        while not indices or self.take(","):
+            ends = {}
+            if self.rest[-1].text != ":":
+                ends["start"] = yield self.expression(_SUM, depth)
+            if not self.take(":"):
+                indices.append(ends["start"])
+                continue
+            if self.rest[-1].text not in (",", "]"):
+                ends["stop"] = yield self.expression(_SUM, depth)
+            indices.append(Syntax("slice", tuple(ends.values()), operators=tuple(ends)))
+        self.close("]")
+        return Syntax("index", (base, *indices))
+
+    def listed(self, opening: _Token, depth: int) -> Steps[Syntax]:
+        entries = [(yield self.expression(_OR, depth))]
+        while self.take(","):
+            entries.append((yield self.expression(_OR, depth)))
+        self.close("]")
+        if len(entries) == 1 and entries[0].op not in ("list", "number", "neg"):
+            raise self.unexpected(opening)
+        return Syntax("list", tuple(entries))
+
+    def entry(self, token: _Token) -> Syntax | None:
+        """`x[1]` or `X[1,2]`, where that is the whole name of a scalar."""
+        for length in (3, 5) if self.rest[-1].text == "[" else ():
+            name = token.text + "".join(part.text for part in self.rest[: -length - 1 : -1])
+            if name in self.names and ENTRY.fullmatch(name):
+                del self.rest[-length:]
+                return Syntax("name", text=name)
+        return None
+
     def operand(self, depth: int) -> Steps[Syntax]:
         token = self.rest.pop()
         if token.kind == "number":
@@ -188,10 +228,12 @@ class _Reader:
             inner: Syntax = yield self.expression(_OR, depth)
             self.close(")")
             return inner
+        if token.text == "[":
+            return (yield from self.listed(token, depth))
         if token.kind != "name":
             raise self.unexpected(token)
         if not self.take("("):
-            return self.name(token)
+            return self.entry(token) or self.name(token)
         args = [(yield self.expression(_OR, depth))]
         commas = []
         while self.rest[-1].text == ",":
@@ -225,10 +267,17 @@ class _Reader:
         elif ALIASES.get(name, name) in BUILTINS:
             name = ALIASES.get(name, name)
             op, wanted = "builtin", BUILTINS[name]
+            if wanted is None and len(args) == 1:
+                return Syntax("library", args, name)
         elif name in self.local or name in self.names or name in CONSTANTS:
             raise self.error(token, f"{quote(name)} is not a function", "write * for a product")
+        elif name in LIBRARY:
+            _, least, most = LIBRARY[name]
+            op, wanted = "library", min(max(len(args), least), most or len(args))
         else:
-            mend = name_mend(name, [*BUILTINS, *self.functions], "define it before this place")
+            mend = name_mend(
+                name, [*BUILTINS, *self.functions, *LIBRARY], "define it before this place"
+            )
             raise self.error(token, f"unknown function {quote(name)}", mend)
         if len(args) != (wanted or max(len(args), 2)):
             cause = f"{quote(name)} takes {wanted or 'at least 2'} argument(s), not {len(args)}"

@@ -1,0 +1,1 @@
+"""The convex route: finding reductions, solving conic problems, repairing their solutions."""

@@ -1,0 +1,185 @@
+"""Exact points made from a solver's answer, the most promising first. None is checked here."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from fractions import Fraction
+from functools import cached_property
+from typing import Any, TypeAlias
+
+import numpy as np
+from gmpy2 import mpq
+from scipy import sparse
+
+from ..kernel.convex.affine import Terms
+from ..kernel.convex.cones import Conic
+from ..kernel.convex.duality import kinds_of_rows, slope, stationarity
+from ..kernel.convex.points import affine_equations
+from ..kernel.convex.stage import Stage
+from ..language.expr import var
+from .centring import centre_dual, centre_primal, steps_within
+from .floats import Program, Vector, as_matrix
+from .geometry import Geometry
+from .settling import Settler
+
+Documents: TypeAlias = Iterator[dict[str, Any]]
+
+# Up to this many nonzeros it is cheap to guess that a solution consists of simple fractions.
+SMALL = 300
+FACES = (1e-9, 1e-7, 1e-5, 1e-3)
+
+
+def decimals(values: Vector, digits: int = 17) -> list[mpq]:
+    return [mpq(f"{value:.{digits}g}" if digits < 17 else repr(value)) for value in values.tolist()]
+
+
+def _fractions(values: Vector, largest: int) -> list[mpq]:
+    return [mpq(Fraction(value).limit_denominator(largest)) for value in values.tolist()]
+
+
+def _guesses(values: Vector, distance: float) -> Iterator[list[mpq]]:
+    """Simple fractions near `values`: only they can lie on the boundary of a cone."""
+    last = None
+    for largest in (12, 1000):
+        guess = _fractions(values, largest)
+        error = np.abs(values - np.array(guess, dtype=float)) / (1 + np.abs(values))
+        if guess != last and error.max(initial=0) <= distance / largest:
+            yield guess
+        last = guess
+
+
+def stage_settler(stage: Stage, also: Sequence[Terms] = ()) -> Settler:
+    unknowns, equations = (
+        list(map(var, stage.variables)),
+        [*affine_equations(stage).values(), *also],
+    )
+    return Settler(unknowns, equations, as_matrix(equations, unknowns)[0])
+
+
+class Candidates:
+    def __init__(self, stage: Stage, conic: Conic) -> None:
+        self.stage, self.conic, self.program = stage, conic, Program.of(conic)
+        self.small = self.program.matrix.nnz <= SMALL
+        self.rounds = 8 if self.small else 3
+
+    @cached_property
+    def _points(self) -> Settler:
+        return stage_settler(self.stage)
+
+    def duals(self, y: Vector, prices: Vector, budget: float, with_cost: bool = True) -> Documents:
+        """Multipliers near `y`, whose bound is worse by about `budget` at most if the rows' values
+        are `prices`. Where every dual point has some zeros, only a face of the cones will do."""
+        program, whole = self.program, Geometry(self.program.cones, dual=True)
+        cost = program.cost if with_cost else np.zeros_like(program.cost)
+        equations, _ = stationarity(self.conic, self.conic.cost if with_cost else {})
+        settler = Settler(range(len(y)), equations, program.matrix.T)
+        if self.small:
+            for guess in _guesses(y, 1e-2):
+                yield settler.solution(guess, whole.room(np.array(guess, dtype=float)))
+        seen = set()
+        for threshold in (None, *FACES):
+            geometry, start = whole, y
+            if threshold is not None:
+                geometry, start = whole.face(y, threshold * np.abs(y).max(initial=0))
+            face = ((start != 0).tobytes(), geometry.cones.count())
+            if face in seen:
+                continue
+            seen.add(face)
+            for share in (1e-2, 1):
+                inside = geometry.pushed(
+                    start, steps_within(share * budget, geometry, start, prices)
+                )
+                found = centre_dual(program, cost, geometry, inside, self.rounds)
+                if found is not None:
+                    yield settler.solution(list(map(mpq, found.tolist())), geometry.room(found))
+
+    def _room(self, x: Vector) -> Vector:
+        """How far each of the stage's variables can move on its own."""
+        program = self.program
+        room = Geometry(program.cones, dual=False).room(program.rows_at(x))
+        strain = 1 / np.maximum(room, 1e-18)
+        strain[program.cones.zero] = 0
+        total = abs(program.matrix.T) @ strain
+        return np.asarray(1 / np.maximum(total, 1e-9))[: len(self.stage.variables)]
+
+    def points(self, x: Vector, prices: Vector, budget: float) -> Documents:
+        """Points of the stage near `x`, whose objective is worse by about `budget` at most if the
+        multipliers are `prices`."""
+        program, count = self.program, len(self.stage.variables)
+        geometry, rows = Geometry(program.cones, dual=False), program.rows_at(x)
+        if self.small:
+            for guess in _guesses(x[:count], 1e-2):
+                yield self._points.solution(guess, self._room(x))
+        scale = abs(program.matrix) @ np.abs(x) + np.abs(program.constants)
+        if (
+            self.small
+            or not self._points.equations
+            or (
+                (np.abs(rows) <= 1e-14 * scale)[program.cones.zero].all()
+                and geometry.room(rows).min(initial=0) >= 0
+            )
+        ):
+            yield self._points.solution(
+                decimals(x[:count], 12 if self.small else 17), self._room(x)
+            )
+        for share in (1e-2, 1):
+            inside = geometry.pushed(rows, steps_within(share * budget, geometry, rows, prices))
+            centred = centre_primal(program, geometry, x, inside, self.rounds)
+            yield self._points.solution(decimals(centred[:count]), self._room(centred))
+        yield from self._on_faces(x, rows, scale)
+
+    def _on_faces(self, x: Vector, rows: Vector, scale: Vector) -> Documents:
+        """Where inequalities leave no interior, those that are nearly tight are made exactly so."""
+        program, count = self.program, len(self.stage.variables)
+        kinds = np.array(kinds_of_rows(self.conic), dtype=str)
+        own = (kinds == "nonnegative") & (abs(program.matrix[:, count:]).sum(axis=1) == 0)
+        for threshold in FACES[:3]:
+            tight = np.flatnonzero(own & (rows <= threshold * (1 + scale)))
+            if len(tight):
+                settler = stage_settler(self.stage, [self.conic.rows[i] for i in tight])
+                solution = settler.solution(decimals(x[:count], 12), np.ones(count), exactly=True)
+                if not solution["plan"]:
+                    yield solution
+
+    def rays(self, direction: Vector) -> Documents:
+        """Directions near a solver's ray. Rows that hardly move along it are held still."""
+        program, conic = self.program, self.conic
+        direction = direction / (np.abs(direction).max(initial=0) or 1)
+        rows, zero = list(map(slope, conic.rows)), program.cones.zero
+        settler = Settler(conic.variables, [rows[i] for i in zero], program.matrix[zero])
+        room = np.ones(len(direction))
+        yield settler.solution(decimals(direction, 12), room)
+        moves = program.matrix @ direction
+        for threshold in FACES:
+            still = np.union1d(zero, np.flatnonzero(np.abs(moves) <= threshold))
+            held = Settler(conic.variables, [rows[i] for i in still], program.matrix[still])
+            start = decimals(np.where(np.abs(direction) <= threshold, 0, direction), 12)
+            solution = held.solution(start, room, exactly=True)
+            yield solution if not solution["plan"] else settler.solution(start, room)
+        for guess in _guesses(direction, np.inf) if self.small else ():
+            yield settler.solution(guess, room)
+
+    def above(self, floor: float | None) -> Program:
+        """The program with no cost, or with a cost that is kept above `floor`."""
+        program = self.program
+        if floor is None:
+            return Program(program.matrix, program.constants, 0 * program.cost, 0, program.cones)
+        matrix = sparse.vstack([program.matrix, sparse.csr_array(program.cost[None])], format="csr")
+        scalar = np.append(program.cones.scalar, len(program.constants))
+        constants = np.append(program.constants, program.offset - floor)
+        cones = replace(program.cones, scalar=scalar)
+        return Program(matrix, constants, program.cost, program.offset, cones)
+
+    def widest_margin(self) -> Program | None:
+        """The program for the largest t, up to 1, that no strict row is below."""
+        program = self.program
+        strict = np.array([kind == "positive" for kind in kinds_of_rows(self.conic)])
+        if not strict.any():
+            return None
+        margin = sparse.csr_array(-np.append(strict, 1.0)[:, None])
+        below = sparse.vstack([program.matrix, sparse.csr_array((1, len(program.cost)))])
+        matrix = sparse.hstack([below, margin], format="csr")
+        cones = replace(program.cones, scalar=np.append(program.cones.scalar, len(strict)))
+        cost = np.append(0 * program.cost, -1)
+        return Program(matrix, np.append(program.constants, 1), cost, 0, cones)

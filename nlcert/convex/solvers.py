@@ -1,0 +1,123 @@
+"""Clarabel and SCS behind one interface."""
+
+from __future__ import annotations
+
+import math
+import os
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from .floats import Cones, Matrix, Program, Vector
+
+
+class Solved(NamedTuple):
+    """`status` is optimal (perhaps roughly), infeasible (`y` is the ray) or unbounded (`x`)."""
+
+    status: str
+    x: Vector
+    y: Vector
+
+
+class Attempt(NamedTuple):
+    """A `careful` solve takes shorter steps and does not rescale."""
+
+    solver: str
+    tolerance: float
+    careful: bool = False
+
+
+def _coordinates(cones: Cones, size: int, by_columns: bool) -> Matrix:
+    """From our rows to a solver's: cones in the order of their kinds, a rotated one turned into a
+    second-order one, and a triangle scaled so that inner products are kept."""
+    triangles, scale = [], np.ones(size)
+    for places in cones.semidefinite:
+        scale[places] = math.sqrt(2)
+        scale[places.diagonal()] = 1
+        triangles.append(places[(np.triu_indices if by_columns else np.tril_indices)(len(places))])
+    u, v = cones.rotated[:, 0], cones.rotated[:, 1]
+    scale[u], scale[v] = math.sqrt(0.5), -math.sqrt(0.5)
+    everything = np.arange(size)
+    data = np.concatenate([scale, scale[u], scale[u]])
+    turned = sparse.csr_array(
+        (data, (np.concatenate([everything, u, v]), np.concatenate([everything, v, u]))),
+        shape=(size, size),
+    )
+    order = [cones.zero, cones.scalar, cones.rotated.ravel(), *cones.second_order, *triangles]
+    return turned[np.concatenate([*order, cones.exponential.ravel()])]
+
+
+def _clarabel(a: Matrix, b: Vector, program: Program, attempt: Attempt, seconds: float) -> Solved:
+    import clarabel
+
+    cones = program.cones
+    listed = [
+        clarabel.ZeroConeT(len(cones.zero)),
+        clarabel.NonnegativeConeT(len(cones.scalar)),
+        *[clarabel.SecondOrderConeT(3)] * len(cones.rotated),
+        *(clarabel.SecondOrderConeT(len(part)) for part in cones.second_order),
+        *(clarabel.PSDTriangleConeT(len(part)) for part in cones.semidefinite),
+        *[clarabel.ExponentialConeT()] * len(cones.exponential),
+    ]
+    settings = clarabel.DefaultSettings()
+    settings.verbose = bool(os.environ.get("NLCERT_DEBUG"))
+    settings.time_limit = seconds
+    settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = attempt.tolerance
+    # A dual point that is completed from cliques lies on the cone's boundary.
+    settings.chordal_decomposition_enable = False
+    if attempt.careful:
+        settings.max_step_fraction, settings.equilibrate_enable = 0.8, False
+        settings.static_regularization_constant = 1e-11
+        settings.min_switch_step_length, settings.max_iter = 1e-3, 400
+    size = len(program.cost)
+    nothing = sparse.csc_matrix((size, size))
+    found = clarabel.DefaultSolver(nothing, program.cost, a, b, listed, settings).solve()
+    word = str(found.status).removeprefix("Almost")
+    status = {"PrimalInfeasible": "infeasible", "DualInfeasible": "unbounded"}.get(word, "optimal")
+    return Solved(status, np.array(found.x), np.array(found.z))
+
+
+def _scs(a: Matrix, b: Vector, program: Program, attempt: Attempt, seconds: float) -> Solved:
+    import scs
+
+    cones = program.cones
+    listed = {
+        "z": len(cones.zero),
+        "l": len(cones.scalar),
+        "q": [3] * len(cones.rotated) + [len(part) for part in cones.second_order],
+        "s": [len(part) for part in cones.semidefinite],
+        "ep": len(cones.exponential),
+    }
+    found = scs.SCS(
+        {"A": a, "b": b, "c": program.cost},
+        listed,
+        eps_abs=attempt.tolerance,
+        eps_rel=attempt.tolerance,
+        max_iters=100_000 if attempt.careful else 5_000,
+        time_limit_secs=seconds if math.isfinite(seconds) else 0,
+        verbose=bool(os.environ.get("NLCERT_DEBUG")),
+    ).solve()
+    word = found["info"]["status"].split()[0]
+    return Solved(
+        word if word in ("infeasible", "unbounded") else "optimal", found["x"], found["y"]
+    )
+
+
+def solve(program: Program, attempt: Attempt, seconds: float) -> Solved:
+    height, width = program.matrix.shape
+    if not program.matrix.nnz:  # Solvers refuse an empty matrix, and its answer is plain.
+        wrong = np.zeros(height)
+        wrong[program.cones.scalar] = program.constants[program.cones.scalar] < 0
+        wrong[program.cones.zero] = -np.sign(program.constants[program.cones.zero])
+        status = "infeasible" if wrong.any() else "unbounded" if program.cost.any() else "optimal"
+        return Solved(status, -program.cost, wrong)
+    turn = _coordinates(program.cones, height, by_columns=attempt.solver == "scs")
+    a = sparse.csc_matrix(-(turn @ program.matrix))
+    run = _scs if attempt.solver == "scs" else _clarabel
+    status, x, z = run(a, turn @ program.constants, program, attempt, max(seconds, 1e-3))
+    return Solved(status, _finite(x, width), turn.T @ _finite(z, height))
+
+
+def _finite(values: Vector, size: int) -> Vector:
+    return values if np.isfinite(values).all() else np.zeros(size)

@@ -1,0 +1,1 @@
+"""Checked reductions to conic form, and bounds from conic duality."""
