@@ -80,7 +80,7 @@ class Basis:
         products, q_end = self.products, q_start + len(q)
         for i, a in enumerate(p, p_start):
             if a:
-                for k, b in zip(products[i][q_start:q_end], q):  # noqa: B905 (hot loop)
+                for k, b in zip(products[i][q_start:q_end], q):
                     out[k] += a * b
 
     def halves(self, p: list[int], v: int) -> tuple[list[int], list[int]]:

@@ -61,7 +61,7 @@ def _span_product(a: Span, b: Span) -> Span:
 
 
 class Arithmetic:
-    """Operations on models. One that cannot show its argument to be in its domain clears `total`."""
+    """Operations on models. One whose argument may leave its domain clears `total`."""
 
     def __init__(self, degree: int, bits: int) -> None:
         self.degree, self.bits, self.one = degree, bits, 1 << bits

@@ -40,7 +40,7 @@ class Instruction(NamedTuple):
 
 
 class Expanded:
-    """A polynomial in the variables, with every divisor of its monomials, ready to be re-centred."""
+    """A polynomial in the variables, with every divisor of its monomials, to be re-centred."""
 
     def __init__(self, form: Polynomial, variables: tuple[str, ...]) -> None:
         terms = {
@@ -218,6 +218,8 @@ def _expansion(expr: Expr) -> tuple[tuple[str, ...], Expanded] | None:
     if any(atom.op != "var" for m in form for atom in m) or _divisors(list(form)) is None:
         return None
     variables = tuple(sorted({atom.value for m in form for atom in m}))
+    if len(form) == 1 and len(variables) > 3:  # a long product has a sharper span unexpanded
+        return None
     return variables, Expanded(form, variables)
 
 

@@ -10,13 +10,13 @@ import numpy as np
 
 from ..kernel.goal import Goal, Literal
 from ..kernel.ranges import Ranges
-from ..language.errors import OutOfTime
+from ..language.errors import OutOfTime, Rejected
 from ..language.interval import Interval
 from .enclosures.explorer import BOXES_A_TASK, MAX_FINE, Boxes, Explorer, Work, explore
 from .enclosures.guards import make_sure, prove_defined
-from .enclosures.judge import Verdict
+from .enclosures.judge import Judge, Verdict
 from .settings import Settings
-from .steps import Partial, Step
+from .steps import Partial, Step, premises
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor, Future
@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 BOXES_BEFORE_SHARING = 1200
 UNMODELLED_BEFORE_LEMMAS = 150
 LEMMA_EFFORT = 1500
+CHEAP_TO_CONFIRM = 30_000  # microseconds of the kernel
 PRECISIONS = (128, 256, 512, 1024)
 
 
@@ -88,6 +89,20 @@ class Subdivision:
             self._report([])
         if not work.pending:
             self.explorer.cheapen(work)
+            self._confirm()
+
+    def _confirm(self) -> None:
+        """Where it costs little, ask the kernel now. Round numbers make ties, which floats may
+        break the other way; such a box is left to `refine`."""
+        work, judge = self.work, self.explorer.judge
+        steps = [(p, s) for p, s in work.decisions.items() if isinstance(s, list) and len(s) == 5]
+        if len(steps) <= 200 and sum(judge.step_cost(s) for _, s in steps) < CHEAP_TO_CONFIRM:
+            for path, step in steps:
+                try:
+                    premises(Goal(self._box(path), self.goal.hypotheses), step)
+                except Rejected:
+                    del work.decisions[path]
+                    work.fine.append(path)
 
     def _start_over_if_defined(self) -> None:
         """Many boxes were cut only because a term might be undefined; a lemma may settle that."""
@@ -140,7 +155,7 @@ class Subdivision:
 
     def refine(self, effort: int | None = None) -> None:
         """Decide about `effort` fine boxes with the kernel's own models, at rising precision."""
-        work, judge = self.work, self.explorer.judge
+        work, judge = self.work, Judge(self.goal)
         limit = work.boxes + (effort if effort is not None else 2**62)
         work.seems_false, given_up = False, []
         while work.fine and judge.rows and work.boxes < limit and not work.seems_false:
@@ -153,11 +168,11 @@ class Subdivision:
             paths = [p for p in work.fine[-32:] if self._precision.get(p, 0) == level]
             work.fine[-32:] = [p for p in work.fine[-32:] if p not in paths]
             with np.errstate(all="ignore"):
-                self._refine(paths, level)
+                self._refine(judge, paths, level)
         work.fine = given_up + work.fine
 
-    def _refine(self, paths: list[int], level: int) -> None:
-        work, judge, bits = self.work, self.explorer.judge, PRECISIONS[level]
+    def _refine(self, judge: Judge, paths: list[int], level: int) -> None:
+        work, bits = self.work, PRECISIONS[level]
         boxes, whole = [self._box(path) for path in paths], self.goal.box
         sides = [
             [(b[v].hi - b[v].lo) / (whole[v].hi - whole[v].lo) for v in judge.names] for b in boxes

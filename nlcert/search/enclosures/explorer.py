@@ -10,6 +10,7 @@ import numpy as np
 
 from ...kernel.goal import Goal, Hypothesis, Literal
 from ...kernel.ranges import Ranges
+from ...language.evaluate import Evaluator
 from ...language.expr import postorder
 from ...language.interval import Interval
 from ..settings import Settings
@@ -87,10 +88,24 @@ class Work:
         self.boxes += other.boxes
 
 
+def _is_idle(hypothesis: Hypothesis, goal: Goal) -> bool:
+    """Whether it fails on a sliver too thin for floats at most, as a narrowed range end does."""
+    if not isinstance(hypothesis, Literal) or hypothesis.relation == "==":
+        return False
+    if len(hypothesis.expr.variables) != 1 or not hypothesis.sure:
+        return False
+    values = Evaluator(goal.box).range(hypothesis.expr)
+    return bool(values.bounded and -values.lo * 2**40 < values.hi)
+
+
 class Explorer:
     """Decides each box by that box alone, so that it does not matter who shares the work."""
 
     def __init__(self, goal: Goal, usable: list[bool] | None = None) -> None:
+        usable = usable or [True] * len(goal.hypotheses)
+        usable = [
+            ok and not _is_idle(h, goal) for h, ok in zip(goal.hypotheses, usable, strict=True)
+        ]
         self.goal, self.judge = goal, Judge(goal, usable)
         ranges = [goal.box[name] for name in self.judge.names]
         self.corner = np.array([to_float(*r.lo.as_integer_ratio()) for r in ranges])

@@ -84,7 +84,7 @@ class Judge:
                 continue
             if not isinstance(literal, Literal) or not self._has_model(literal):
                 self.complete = False
-            elif not self._idle(literal):
+            else:
                 for sign in (1, -1) if literal.relation == "==" else (1,):
                     self.rows.append((index, sign))
                     self.literals.append(literal)
@@ -100,17 +100,6 @@ class Judge:
         except (Rejected, InputError):
             return False
         return all(self.goal.box[name].bounded for name in literal.expr.variables)
-
-    def _idle(self, literal: Literal) -> bool:
-        """Whether it fails on no more than a sliver of the box, as a narrowed range end does."""
-        if len(literal.expr.variables) != 1 or literal.relation == "==":
-            return False
-        try:
-            ((model, total),) = models(compiled(self.goal, (literal.expr,), BITS), self.goal.box, 1)
-        except Rejected:
-            return False
-        lo, hi = model.span
-        return total and hi > 0 and -lo << 36 < hi and len(self.goal.box) > 2 and bool(literal.sure)
 
     def cost(self, hypotheses: tuple[int, ...], degree: int) -> float:
         """The kernel's microseconds for the models of these hypotheses."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from functools import cached_property, lru_cache
+from itertools import pairwise
 from math import comb
 from typing import Any
 
@@ -146,7 +147,7 @@ class Recentring:
         self.sizes = np.abs(self.matrix)
         earlier, coordinate = np.array([(0, 0), *p.parents]).T
         ends = np.searchsorted(self.grades, np.arange(1, self.top + 2)).tolist()
-        parts = [slice(a, b) for a, b in zip(ends, ends[1:], strict=False)]
+        parts = [slice(a, b) for a, b in pairwise(ends)]
         self._steps = [(part, earlier[part], coordinate[part]) for part in parts]
 
     def monomials_at(self, points: Array) -> Array:
