@@ -2,20 +2,130 @@
 
 from __future__ import annotations
 
-from ..kernel.goal import claim_goal
+import math
+import time
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+from gmpy2 import mpq
+
+from ..kernel.goal import Goal, claim_goal
+from ..language.errors import OutOfTime
+from ..language.interval import finite
 from ..language.problem import Problem
-from .prove import prove
+from .prove import Portfolio, prove
 from .settings import Outcome, Settings
-from .steps import complete, encode
+from .steps import Partial, complete, encode, open_goals
+
+MANY_VARIABLES = 12
+MAX_HINTS = 8
+MAX_HUNT_EFFORT = 4
+# This share of the time is kept for the best bound on a claim that stays open.
+MARGIN_SHARE = 0.1
+CONVEX_TOLERANCE = mpq(1, 10**6)
+
+Proof = dict[str, Any]
 
 
 def decide(problem: Problem, settings: Settings) -> Outcome:
-    from . import counterexample
+    left = settings.seconds_left()
+    deadline = settings.deadline - (MARGIN_SHARE * left if math.isfinite(left) else 0)
+    search = _Search(problem, replace(settings, deadline=deadline))
+    with suppress(OutOfTime):
+        proofs = search.by_templates() if settings.method == "templates" else search.by_portfolio()
+        for proof in proofs:
+            if proof is not None:
+                return Outcome(proof)
+    return search.left_open(settings, late=time.time() >= deadline)
 
-    found = counterexample.find(problem, settings, 1)
-    if found is not None:
-        return Outcome(found)
-    partial = prove(claim_goal(problem), settings)
-    if complete(partial):
-        return Outcome({"kind": "claim", "derivation": encode(partial)})
-    return Outcome(counterexample.find(problem, settings, 3), "no proof was found")
+
+class _Search:
+    """Proof and counterexample are sought in turn, each time with more effort."""
+
+    def __init__(self, problem: Problem, settings: Settings) -> None:
+        self.problem, self.settings, self.goal = problem, settings, claim_goal(problem)
+        self.portfolio = Portfolio(self.goal, settings)
+        self.by_method: Partial | None = None
+
+    def by_templates(self) -> Iterator[Proof | None]:
+        yield self.counterexample(1)
+        self.by_method = prove(self.goal, self.settings)
+        yield _claim(self.by_method) if complete(self.by_method) else None
+        yield from map(self.counterexample, range(2, MAX_HUNT_EFFORT + 1))
+
+    def by_portfolio(self) -> Iterator[Proof | None]:
+        portfolio, effort = self.portfolio, 0
+        if len(self.problem.variables) > MANY_VARIABLES:
+            yield from self.many_variables()
+        while True:
+            portfolio.advance()
+            if portfolio.done:
+                yield _claim(portfolio.partial())
+            effort += 1
+            yield self.counterexample(min(effort, MAX_HUNT_EFFORT))
+            if effort == 1 and len(self.problem.variables) <= MANY_VARIABLES:
+                yield self.convex()
+            if portfolio.exhausted:
+                break
+        yield from map(self.counterexample, range(effort + 1, MAX_HUNT_EFFORT + 1))
+
+    def many_variables(self) -> Iterator[Proof | None]:
+        yield self.convex()
+
+    def counterexample(self, effort: int) -> Proof | None:
+        from .counterexample import find
+
+        self.settings.check_time()
+        points = [point for attempt in self.portfolio.open for point in attempt.suspects]
+        boxes = [goal.box for goal in self.stuck()[:MAX_HINTS]] if effort > 1 else []
+        return find(self.problem, self.settings, effort, [*points[-MAX_HINTS:], *boxes])
+
+    def convex(self) -> Proof | None:
+        from ..convex.route import try_convex
+
+        outcome = try_convex(self.problem, self.settings, CONVEX_TOLERANCE)
+        return outcome.proof if outcome is not None and not outcome.message else None
+
+    def stuck(self) -> list[Goal]:
+        """The open goals with every variable of the problem, the smallest boxes first."""
+        whole = self.goal.box
+
+        def extent(goal: Goal) -> mpq:
+            parts = [(goal.box[x], whole[x]) for x in whole if whole[x].lo < whole[x].hi]
+            return sum(
+                (p.hi - p.lo) / (w.hi - w.lo) if w.bounded else 1 - p.bounded for p, w in parts
+            )
+
+        goals = open_goals(self.by_method or self.portfolio.partial())
+        full = [Goal({x: goal.box.get(x, whole[x]) for x in whole}) for goal in goals[:2000]]
+        return sorted(full, key=extent)
+
+    def left_open(self, settings: Settings, late: bool) -> Outcome:
+        from .bounding import best_margin
+
+        box = next(iter(self.stuck()), self.goal).box
+        resisted = {
+            x: (p.lo if finite(p.lo) else None, p.hi if finite(p.hi) else None)
+            for x, p in box.items()
+        }
+        margin = None
+        with suppress(OutOfTime):
+            margin = best_margin(self.problem, settings)
+        return Outcome(margin, self.advice(late), resisted)
+
+    def advice(self, late: bool) -> str:
+        if self.portfolio.seems_false:
+            if self.problem.smtlib:
+                return "the answer depends on a term that has no value, such as x/0; assert that it has one"
+            return "the claim seems false, but no exact counterexample was found; try a smaller box"
+        if not all(part.bounded for goal in self.stuck()[:1] for part in goal.box.values()):
+            return "no proof was found on an unbounded range; try giving each variable two ends"
+        if any(attempt.stalled for attempt in self.portfolio.open) or not late:
+            return "the two sides seem to touch, and no exact proof was found; try a little slack"
+        return "out of time; try a longer timeout, a smaller box or more slack"
+
+
+def _claim(steps: Partial) -> Proof:
+    return {"kind": "claim", "derivation": encode(steps)}

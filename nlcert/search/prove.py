@@ -1,26 +1,120 @@
-"""The portfolio: the tactics that `--method auto` tries on a goal."""
+"""The portfolio of `--method auto`: a goal is taken apart into cases, and each gets rising effort."""
 
 from __future__ import annotations
 
+from contextlib import suppress
+
 from ..kernel.goal import Either, Goal
 from ..kernel.ranges import Ranges
+from ..language.errors import OutOfTime
+from .portfolio import structure
+from .portfolio.attempt import FIRST_BOXES, GROWTH, SMALL, Attempt
+from .portfolio.bounds import narrowed
+from .portfolio.linear import farkas
+from .portfolio.moves import BITS, conditions, goal_size
 from .settings import Settings
-from .steps import Partial, applied, continued
+from .steps import Partial, Step, complete
+
+MAX_KINKS = 6
+MAX_REARRANGED_SIZE = 2_000
+# After this many rounds only subdivision has anything new to try.
+LAST_ROUND = 4
+
+
+class Portfolio:
+    """A proof under way. `effort`, if given, caps the boxes of each case."""
+
+    def __init__(self, goal: Goal, settings: Settings, effort: int | None = None) -> None:
+        self.settings, self.effort = settings, effort
+        self.items: list[Step | Goal | Attempt] = [goal]
+
+    @property
+    def open(self) -> list[Attempt]:
+        return [item for item in self.items if isinstance(item, Attempt) and item.proof is None]
+
+    @property
+    def done(self) -> bool:
+        return not self.open and complete([i for i in self.items if not isinstance(i, Attempt)])
+
+    @property
+    def seems_false(self) -> bool:
+        return any(attempt.seems_false for attempt in self.open)
+
+    @property
+    def exhausted(self) -> bool:
+        """Whether another round could not complete the proof."""
+        return any(self._exhausted(attempt) for attempt in self.open)
+
+    def _exhausted(self, attempt: Attempt) -> bool:
+        if self.effort is not None and FIRST_BOXES * GROWTH ** (attempt.rounds - 1) >= self.effort:
+            return True
+        return attempt.seems_false or (attempt.stalled and attempt.rounds >= LAST_ROUND)
+
+    def partial(self) -> Partial:
+        return [
+            new
+            for item in self.items
+            for new in (item.partial() if isinstance(item, Attempt) else [item])
+        ]
+
+    def advance(self) -> None:
+        """One more round on each open case, up to the first that seems false."""
+        waiting, self.items = self.items[::-1], []
+        try:
+            while waiting:
+                self.settings.check_time()
+                item = waiting[-1]
+                if isinstance(item, Goal):
+                    found = _rearranged(item)
+                    waiting[-1:] = (
+                        found[::-1] if found else [Attempt(item, self.settings, prove, self.effort)]
+                    )
+                    continue
+                self.items.append(waiting.pop())
+                if isinstance(item, Attempt) and item.proof is None:
+                    item.advance()
+                    if item.seems_false:
+                        return
+        finally:
+            self.items += reversed(waiting)
+
+
+def _rearranged(goal: Goal) -> Partial | None:
+    """Steps that make a goal plainer. One that is large, bounded and plain costs no evaluation."""
+    if len(found := narrowed(goal)) > 1:
+        return found
+    size, kinks = goal_size(goal), structure.kinks(goal)
+    choices = any(isinstance(h, Either) for h in goal.hypotheses)
+    equations = any(getattr(h, "relation", "") == "==" for h in goal.hypotheses)
+    unbounded = not all(part.bounded for part in goal.box.values())
+    if size > SMALL and not (choices or equations or kinks or unbounded or len(goal.box) > 12):
+        return None
+    ranges = Ranges(goal, BITS)
+    if ranges.contradictory:
+        return [["range", BITS]]
+    if size > MAX_REARRANGED_SIZE:
+        return structure.cases(goal)
+    return (
+        structure.pruned(goal)
+        or (farkas(goal, ranges) if len(conditions(goal)) > 1 else None)
+        or structure.cases(goal)
+        or (structure.branches(goal) if len(kinks) <= MAX_KINKS else None)
+        or structure.eliminated(goal, ranges)
+    )
 
 
 def prove(goal: Goal, settings: Settings, effort: int | None = None) -> Partial:
-    """A derivation that refutes `goal`, with open goals where it fell short."""
+    """A derivation that refutes `goal`, with open goals where it fell short.
+
+    It returns what it has at the deadline, and on meeting a point that satisfies the goal.
+    """
     if settings.method == "templates":
         from . import templates
 
         return templates.prove(goal, settings)
-    if Ranges(goal).contradictory:
-        return [["range", 64]]
-    for index, hypothesis in enumerate(goal.hypotheses):
-        if isinstance(hypothesis, Either):
-            return continued(applied(goal, ["cases", index]), lambda g: prove(g, settings, effort))
-    if not all(part.bounded for part in goal.box.values()):
-        return [goal]
-    from .subdivide import subdivide
-
-    return subdivide(goal, settings, effort)
+    portfolio = Portfolio(goal, settings, effort)
+    with suppress(OutOfTime):
+        portfolio.advance()
+        while not portfolio.done and not portfolio.exhausted:
+            portfolio.advance()
+    return portfolio.partial()

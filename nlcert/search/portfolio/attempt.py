@@ -1,0 +1,155 @@
+"""The work on one goal that has no cases left, in rounds that each may cost several times more."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+from ...kernel.goal import Goal
+from ..settings import Settings
+from ..steps import Partial
+from ..subdivide import Subdivision
+from .moves import Chain, goal_size, is_bound, literals, unbounded_variables, used_variables
+from .sums import is_sparse
+
+if TYPE_CHECKING:
+    from .closer import Closer
+
+# The cost model, in boxes of a subdivision. A round's subdivision gets about as much time as the
+# other methods of that round take when they fail, which is far more than most claims need.
+GLANCE = 150
+FIRST_BOXES = 3_000
+GROWTH = 5
+SMALL = 120
+SEPARATE_FROM = 7
+MANY_VARIABLES = 12
+FINE_BOXES = 150
+# An SDP of each effort costs about this many boxes.
+SDP_COSTS = {1: 2_000, 2: 10_000, 3: 50_000, 4: 250_000}
+EXACT_COSTS = {1: 2_000, 2: 15_000, 3: 150_000}
+
+
+class Attempt:
+    """`prove` takes a smaller goal and an effort. `effort` caps this goal's boxes, if given."""
+
+    def __init__(
+        self,
+        goal: Goal,
+        settings: Settings,
+        prove: Callable[[Goal, Settings, int], Partial],
+        effort: int | None,
+    ) -> None:
+        self.goal, self.settings, self._prove, self._effort = goal, settings, prove, effort
+        self.proof: Partial | None = None
+        self.rounds = 0
+        self.seems_false = False
+        self._variables = len(used_variables(goal))
+        self._bounded = not unbounded_variables(goal)
+        self._opening: Partial = []
+        self._search: Subdivision | None = None
+        self._sdp_tried: set[tuple[bool, int]] = set()
+
+    @property
+    def suspects(self) -> list[dict[str, float]]:
+        return self._search.suspects[-8:] if self._search else []
+
+    @property
+    def stalled(self) -> bool:
+        """Whether more boxes would not help."""
+        return self._search is None or self._search.touching or self.seems_false
+
+    def partial(self) -> Partial:
+        if self.proof is not None:
+            return self.proof
+        return [self.goal] if self._search is None else [*self._opening, *self._search.partial()]
+
+    def advance(self) -> None:
+        """One more round. It ends early at a point that seems to satisfy the goal."""
+        level, self.rounds, self.seems_false = self.rounds, self.rounds + 1, False
+        for found in self._methods(level):
+            self.proof = found
+            if found is not None or (self.seems_false and level == 0):
+                return
+            self.settings.check_time()
+
+    def _methods(self, level: int) -> Iterator[Partial | None]:
+        boxes = min(FIRST_BOXES * GROWTH**level, self._effort or 2**62)
+        small, many = goal_size(self.goal) <= SMALL, self._variables > MANY_VARIABLES
+        early = self._variables >= SEPARATE_FROM
+        if early and level < 2:
+            yield self._separated(level, boxes)
+        if many:
+            boxes = boxes * MANY_VARIABLES**2 // self._variables**2
+        if small and not many and level == 0:
+            yield self._subdivided(GLANCE)
+            if not self._closer.survey(self.goal).ordinary:
+                yield self._by_tactics(level)
+        yield self._subdivided(boxes if small or many else 4 * boxes)
+        if not early and level < 2:
+            yield self._separated(level, boxes)
+        delicate = not many and (self.stalled or self._touches)
+        if delicate or level == 1:
+            yield self._by_tactics(level)
+        if delicate or not self._bounded:
+            yield self._by_sdp(True, EXACT_COSTS, boxes)
+        if self._search is not None and self._search.touching and not self._touches:
+            self._search.refine(FINE_BOXES * GROWTH**level)
+            yield self._subdivided(0)
+        if not delicate and (small or many) and self._variables > 2:
+            yield self._by_sdp(
+                False, SDP_COSTS, min(FIRST_BOXES * GROWTH**level, self._effort or 2**62)
+            )
+
+    @cached_property
+    def _closer(self) -> Closer:
+        from .closer import Closer
+
+        return Closer(self.settings)
+
+    @cached_property
+    def _touches(self) -> bool:
+        return bool(self._closer.survey(self.goal).landmarks)
+
+    def _by_tactics(self, level: int) -> Partial | None:
+        found = self._closer.attempt(self.goal, level, self._effort and 10 * self._effort)
+        return None if found is None else [*found]
+
+    def _subdivided(self, boxes: int) -> Partial | None:
+        if not self._bounded or (self._search is None and boxes == 0):
+            return None
+        if self._search is None:
+            # The box has these bounds already, but for their last digits.
+            ends = [i for i, h in literals(self.goal) if h.relation == ">=" and is_bound(h)]
+            chain = Chain(self.goal).drop(*ends) if ends else Chain(self.goal)
+            self._opening, self._search = chain.done, Subdivision(chain.goal, self.settings)
+        search = self._search
+        search.run(boxes)
+        if search.touching and not search.seems_false and self.rounds == 1 and not self._touches:
+            search.refine(FINE_BOXES // 5)
+        if search.seems_false:
+            survey = self._closer.survey(self.goal)
+            survey.suspect(search.suspects[::-1])
+            self.seems_false = survey.refuted
+        return [*self._opening, *search.partial()] if search.done else None
+
+    def _separated(self, level: int, boxes: int) -> Partial | None:
+        if self._variables < 2 or not is_sparse(self.goal):
+            return None
+        from .sparse import Separation
+
+        quiet = replace(self.settings, progress=None)
+        return Separation(quiet, lambda part: self._prove(part, quiet, boxes), level).refute(
+            self.goal
+        )
+
+    def _by_sdp(self, exactly: bool, costs: dict[int, int], boxes: int) -> Partial | None:
+        effort = max((effort for effort, cost in costs.items() if cost <= boxes), default=0)
+        if not effort or (exactly, effort) in self._sdp_tried:
+            return None
+        from ..sos import close, close_exactly
+
+        self._sdp_tried.add((exactly, effort))
+        found = (close_exactly if exactly else close)(self.goal, self.settings, effort)
+        return None if found is None else [*found]

@@ -1,0 +1,88 @@
+"""Shrinking a goal's box to what its hypotheses allow."""
+
+from __future__ import annotations
+
+from bisect import bisect_left
+
+from gmpy2 import mpq
+
+from ...kernel.goal import Goal, Literal
+from ...language.evaluate import Evaluator
+from ...language.expr import bit_size
+from ...language.interval import INF, Interval, finite, to_mpfr
+from ..steps import Partial, Step, premises
+from .moves import REFUSALS, is_bound, literals, size, solved
+
+END_BITS = 50
+PRECISION = 128
+MAX_ROUNDS = 6
+# Each narrowing evaluates a whole hypothesis, in the kernel too.
+MAX_LINEAR_SIZE = 80
+MAX_WORK = 50_000
+_SCALES = [mpq(2) ** k for k in (*range(-4, 12), 14, 17, 20, 30, 40, 64)]
+_LADDER = [*(-scale for scale in reversed(_SCALES)), mpq(0), *_SCALES]
+
+
+def narrowed(goal: Goal) -> Partial:
+    """`narrow` steps, followed by the goal that they leave."""
+    steps: Partial = []
+    for _ in range(MAX_ROUNDS):
+        before = len(steps)
+        for index, literal in literals(goal):
+            for name in sorted(literal.expr.variables):
+                for side in ("lower", "upper"):
+                    found = _narrowing(goal, index, name, side)
+                    if found is not None:
+                        steps.append(found[0])
+                        goal = found[1]
+        if len(steps) == before:
+            break
+    return [*steps, goal]
+
+
+def _narrowing(goal: Goal, index: int, name: str, side: str) -> tuple[Step, Goal] | None:
+    literal, whole = goal.literal(index), goal.box[name]
+    end, sign = (whole.lo, -1) if side == "lower" else (whole.hi, 1)
+
+    def attempt(point: mpq) -> tuple[Step, Goal] | None:
+        step = ["narrow", name, side, min(max(point, whole.lo), whole.hi), index, PRECISION]
+        try:
+            return step, premises(goal, step)[0]
+        except REFUSALS:
+            return None
+
+    if whole.lo == whole.hi:
+        return None
+    if is_bound(literal):
+        gain = mpq(0)
+    else:
+        gain = (whole.hi - whole.lo) / 8 if whole.bounded else mpq(1)
+    if gain == 0 or size(literal.expr) <= MAX_LINEAR_SIZE:
+        point = _linear_limit(goal, literal, name, sign)
+        if point is not None and sign * (end - point) > gain and (found := attempt(point)):
+            return found
+        if gain == 0:
+            return None
+    if finite(end) or size(literal.expr) * len(literal.expr.variables) > MAX_WORK:
+        return None
+    if attempt(sign * _LADDER[-1]) is None:
+        return None
+    first = bisect_left(_LADDER, True, key=lambda point: attempt(sign * point) is not None)
+    good, bad = _LADDER[first], _LADDER[max(first - 1, 0)]
+    for _ in range(4):
+        middle = (good + bad) / 2
+        good, bad = (middle, bad) if attempt(sign * middle) else (good, middle)
+    return attempt(sign * good)
+
+
+def _linear_limit(goal: Goal, literal: Literal, name: str, sign: int) -> mpq | None:
+    """How far the variable can go at a zero of the literal. It may be a limit on the other side."""
+    root = solved(literal.expr, name)
+    if root is None:
+        return None
+    reach: Interval = Evaluator(goal.box, PRECISION).range(root) * sign
+    if reach.hi == INF:
+        return None
+    if bit_size(reach.hi) <= 2 * END_BITS or root.op == "const":
+        return sign * reach.hi
+    return sign * mpq(to_mpfr(reach.hi + abs(reach.hi) / 2**100, END_BITS, True))

@@ -1,0 +1,219 @@
+"""Ends that enclosures cannot reach: infinite ones, and those where a hypothesis has no value."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import gmpy2
+import numpy as np
+from gmpy2 import mpq
+
+from ...kernel.goal import Goal
+from ...kernel.ranges import Ranges
+from ...language.expr import Expr, var
+from ...language.interval import INF, Interval, finite
+from ..numeric import Program
+from ..steps import Partial, applied, open_goals
+from .algebraic import MAX_SIZE, signed_part
+from .laurent import Expander, inverted, product_of, written
+from .moves import (
+    BITS,
+    REFUSALS,
+    Chain,
+    by_ranges,
+    carved,
+    fresh_name,
+    size,
+    subterms,
+    unbounded_variables,
+)
+from .numbers import simplest
+from .survey import Survey
+from .touching import moved
+
+MAX_LEMMAS = 8
+_DOUBLINGS = (1, 2, 3, 4, 6, 8, 11, 15, 20, 30, 50, 100)
+
+
+class End(NamedTuple):
+    name: str
+    side: str
+
+    @property
+    def sign(self) -> int:
+        return 1 if self.side == "upper" else -1
+
+    @property
+    def opposite(self) -> str:
+        return "lower" if self.side == "upper" else "upper"
+
+    def value(self, goal: Goal) -> mpq:
+        return goal.box[self.name][self.side == "upper"]
+
+    def approach(self, goal: Goal, doublings: int) -> mpq:
+        """A point that nears the end as `doublings` grows."""
+        part = goal.box[self.name] * self.sign
+        if part.hi == INF:
+            return self.sign * max(abs(part.lo) if finite(part.lo) else 0, mpq(1)) * 2**doublings
+        return self.sign * (part.hi - min(part.hi - part.lo, mpq(1)) / 2**doublings)
+
+    def pieces(self, goal: Goal) -> Iterator[tuple[Partial, Goal, Partial]]:
+        """Ever smaller parts of the goal at this end, each with what comes before and after it."""
+        for doublings in _DOUBLINGS:
+            ends = sorted((self.approach(goal, doublings), self.value(goal)))
+            yield carved(goal, {self.name: Interval(*ends)})
+
+
+def _ends(survey: Survey) -> list[End]:
+    goal = survey.goal
+    infinite = [End(x, side) for x in unbounded_variables(goal) for side in ("upper", "lower")]
+    singular = [End(*end) for end in survey.singular_ends]
+    return [end for end in infinite if not finite(end.value(goal))] + singular
+
+
+def beyond_ranges(survey: Survey) -> Iterator[Partial]:
+    """Cut off a piece at an end that ranges close: as it stands, or after dividing a hypothesis
+    by its largest term and bounding the terms of the form 0 times infinity."""
+    goal = survey.goal
+    for end in _ends(survey)[:6]:
+        limit = end.value(goal)
+        if finite(limit) and not survey.ranges.range(var(end.name) - limit).nonzero:
+            if any(_indefinite(term, survey.ranges) for term in subterms(goal)):
+                yield applied(goal, ["cut", var(end.name), "<" if end.sign > 0 else ">", limit])
+            continue
+        for before, near, after in end.pieces(goal):
+            found = by_ranges(near) or _divided(near, end, survey.conditions)
+            if found is not None:
+                yield [*before, *found, *after]
+                break
+
+
+def _indefinite(term: Expr, ranges: Ranges) -> bool:
+    return term.op == "pow" and bool(term.args[1].variables) and ranges.range(term.args[0]).lo == 0
+
+
+def _divided(goal: Goal, end: End, conditions: list[int]) -> Partial | None:
+    for index in reversed(conditions[-4:]):
+        expr, expander, ranges = goal.literal(index).expr, Expander(), Ranges(goal, BITS)
+        if end.name not in expr.variables or size(expr) > MAX_SIZE:
+            continue
+        try:
+            form = expander.form(expr)
+            moving = [{a: k for a, k in m if end.name in a.variables} for m in form]
+            candidates = [signed_part(exponents, ranges) for exponents in moving]
+            signed, sign = candidates[_largest(goal, end, [product_of(c) for c, _ in candidates])]
+            quotient = expander.times(form, {frozenset(inverted(signed).items()): mpq(sign)})
+            chain = Chain(goal).replace(
+                index, written(quotient), product_of(inverted(signed), sign)
+            )
+        except (*REFUSALS, IndexError):
+            continue
+        if (found := _with_lemmas(chain, end)) is not None:
+            return found
+    return None
+
+
+def _largest(goal: Goal, end: End, terms: list[Expr]) -> int:
+    """Which term is the largest in size, as near to the end as MPFR can tell."""
+    program = Program(terms, list(goal.box))
+    for doublings in (200, 24, 9):
+        inside = {x: simplest(*_middle_third(part)) for x, part in goal.box.items()}
+        point = {**inside, end.name: end.approach(goal, doublings)}
+        column = np.array([[value] for value in point.values()], dtype=object)
+        sizes = [abs(value) for value in program.values(column, 320)[:, 0]]
+        if all(gmpy2.is_regular(value) for value in sizes):
+            break
+    return max(range(len(sizes)), key=sizes.__getitem__, default=0)
+
+
+def _middle_third(part: Interval) -> tuple[mpq, mpq]:
+    lo = part.lo if finite(part.lo) else min(part.hi, mpq(1)) - 3
+    hi = part.hi if finite(part.hi) else lo + 3
+    return (2 * lo + hi) / 3, (lo + 2 * hi) / 3
+
+
+def _with_lemmas(chain: Chain, end: End) -> Partial | None:
+    """Bound the innermost terms whose ranges are infinite though their values are not."""
+    survey, ranges = Survey(chain.goal), Ranges(chain.goal, BITS)
+    terms = [t for t in subterms(chain.goal) if t.op in ("mul", "div") and survey.is_number(t)]
+    terms = [t for t in terms if end.name in t.variables and not ranges.range(t).bounded]
+    bounds = [i for i in survey.literals if i not in survey.conditions]
+    samples = survey.sample(terms) if terms else []
+    order = np.argsort(end.sign * survey.points[survey.names.index(end.name)]) if terms else []
+    lemmas = 0
+    for term, values in zip(terms, samples, strict=True):
+        for sign, relation in ((1, "<="), (-1, ">=")):
+            if ranges.contradictory or lemmas == MAX_LEMMAS or (ranges.range(term) * sign).hi < INF:
+                continue
+            row = sign * values[order]
+            row = row[np.isfinite(row)]
+            if len(row) < 50 or row.max() > (most := row[: -len(row) // 8].max()) + abs(most) / 100:
+                continue
+            top = mpq(float(row.max()))
+            pad = abs(top) / 8 + mpq(1, 2**20)
+            chain.lemma(term, relation, sign * simplest(top + pad, top + 2 * pad), bounds)
+            chain.done[-1:] = _inward_if_plausible(chain.side_goal(), end)
+            ranges, lemmas = Ranges(chain.goal, BITS), lemmas + 1
+    return [*chain.done, ["range", BITS]] if ranges.contradictory else None
+
+
+def _inward_if_plausible(goal: Goal, end: End) -> Partial:
+    found = moved(goal, len(goal.hypotheses) - 1, end.name, end.opposite)
+    return found if all(Survey(part).witness is None for part in open_goals(found)) else [goal]
+
+
+def inward(survey: Survey) -> Iterator[Partial]:
+    """Near an end from which a hypothesis only improves, move it away from that end."""
+    goal = survey.goal
+    for end in _ends(survey)[:6]:
+        for index in reversed(survey.conditions[-3:]):
+            literal = survey.literals[index]
+            if literal.relation == "==" or end.name not in literal.expr.variables:
+                continue
+            if finite(End(end.name, end.opposite).value(goal)):
+                yield moved(goal, index, end.name, end.opposite)
+            for before, near, after in end.pieces(goal):
+                yield [*before, *moved(near, index, end.name, end.opposite), *after]
+
+
+def invert(survey: Survey) -> Iterator[Partial]:
+    """Bring an infinite end to 0, by x = 1/u."""
+    goal = survey.goal
+    for end in [end for end in _ends(survey) if not finite(end.value(goal))][:1]:
+        whole = (goal.box[end.name] * end.sign).lo > 0
+        before, near, after = carved(goal, {}) if whole else next(end.pieces(goal))
+        reciprocal = end.sign / var(end.name)
+        chain = Chain(near).change(end.name, end.sign / reciprocal, reciprocal)
+        yield [*before, *chain.drop(len(near.hypotheses)).partial, *after]
+
+
+def tame(survey: Survey) -> Iterator[Partial]:
+    """Near an end, make a variable of each bounded function of an unbounded argument."""
+    for end in _ends(survey)[:2]:
+        for before, near, after in end.pieces(survey.goal):
+            chain = Chain(near)
+            while (term := _wild_term(chain.goal)) is not None:
+                chain.rename(term)
+            if not chain.done:
+                break
+            yield [*before, *chain.partial, *after]
+
+
+def _wild_term(goal: Goal) -> Expr | None:
+    ranges = Ranges(goal, BITS)
+    for term in reversed(subterms(goal)):
+        if term.op in ("sin", "cos", "exp", "atan", "tanh", "atan2") and ranges.defined(term):
+            wild = not all(ranges.range(arg).bounded for arg in term.args)
+            if wild and ranges.range(term).bounded:
+                return term
+    return None
+
+
+def outward(survey: Survey) -> Iterator[Partial]:
+    """Follow the rays from a point, which leaves one unbounded variable in place of several."""
+    goal = survey.goal
+    names = unbounded_variables(goal)
+    if 1 < len(names) <= 6:
+        corner = [(x, next(filter(finite, goal.box[x][:2]), mpq(0))) for x in names]
+        yield applied(goal, ["rays", corner, fresh_name(goal)])
