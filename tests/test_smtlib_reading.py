@@ -8,7 +8,8 @@ from language_cases import COORDINATES, FORMULAS, prefix, value
 
 import nlcert
 from nlcert.formats.files import load_bytes
-from nlcert.language.errors import InputError, TooLarge
+from nlcert.kernel.certificate import check
+from nlcert.language.errors import InputError, Rejected, TooLarge
 from nlcert.language.evaluate import Evaluator, Truth
 from nlcert.language.interval import Interval
 from nlcert.language.parser import parse
@@ -144,6 +145,13 @@ def test_verdicts(commands, status):
 def test_refusals(commands, words):
     with pytest.raises(InputError, match=words):
         script(commands + "(check-sat)")
+
+
+def test_the_kernel_takes_no_undefined_point_for_a_model():
+    document = nlcert.check("1/x != 5", {"x": (0, 0)}).certificate.document
+    assert check(document).status == "refuted"
+    with pytest.raises(Rejected):
+        check(document | {"problem": document["problem"] | {"smtlib": True}})
 
 
 def test_sharing_keeps_the_document_small():
