@@ -118,7 +118,7 @@ class _Search:
     def advice(self, late: bool) -> str:
         if self.portfolio.seems_false:
             if self.problem.smtlib:
-                return "the answer depends on a term that has no value, such as x/0; assert that it has one"
+                return "the answer seems to depend on a term such as x/0; assert that it is defined"
             return "the claim seems false, but no exact counterexample was found; try a smaller box"
         if not all(part.bounded for goal in self.stuck()[:1] for part in goal.box.values()):
             return "no proof was found on an unbounded range; try giving each variable two ends"

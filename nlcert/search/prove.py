@@ -1,4 +1,4 @@
-"""The portfolio of `--method auto`: a goal is taken apart into cases, and each gets rising effort."""
+"""The portfolio of `--method auto`: a goal is taken apart into cases, which get rising effort."""
 
 from __future__ import annotations
 

@@ -14,7 +14,7 @@ from ...language.expr import ZERO, Expr, node, postorder, substitute, var
 from ...language.functions import Power, function_of
 from ..steps import Partial, premises
 from .laurent import Expander, Exponents, Form, inverted, power_of, product_of, written
-from .moves import BITS, REFUSALS, Chain, by_ranges, fresh_name, size, subterms
+from .moves import BITS, REFUSALS, Chain, by_ranges, fresh_name, ranges_without, size, subterms
 from .survey import Survey
 
 MAX_SIZE = 600
@@ -59,7 +59,7 @@ def cleared(survey: Survey) -> Partial | None:
     """Divide a hypothesis by its factors of one sign, denominators among them, or shorten it."""
     for index, _, content, rest in _expansions(survey):
         expr = survey.literals[index].expr
-        signed, sign = signed_part(content, survey.ranges)
+        signed, sign = signed_part(content, ranges_without(survey.goal, index))
         left = {atom: k for atom, k in content.items() if atom not in signed}
         new = written({m: sign * c for m, c in rest.items()})
         new = product_of(left) * new if left else new

@@ -53,15 +53,13 @@ def _narrowing(goal: Goal, index: int, name: str, side: str) -> tuple[Step, Goal
 
     if whole.lo == whole.hi:
         return None
-    if is_bound(literal):
-        gain = mpq(0)
-    else:
-        gain = (whole.hi - whole.lo) / 8 if whole.bounded else mpq(1)
-    if gain == 0 or size(literal.expr) <= MAX_LINEAR_SIZE:
+    bound = is_bound(literal)
+    gain = 0 if bound else (whole.hi - whole.lo) / 8 if whole.bounded else 1
+    if bound or size(literal.expr) <= MAX_LINEAR_SIZE:
         point = _linear_limit(goal, literal, name, sign)
         if point is not None and sign * (end - point) > gain and (found := attempt(point)):
             return found
-        if gain == 0:
+        if bound:
             return None
     if finite(end) or size(literal.expr) * len(literal.expr.variables) > MAX_WORK:
         return None

@@ -14,7 +14,7 @@ from ..subdivide import Subdivision
 from . import algebraic, limits, structure, touching, weaken
 from .bounds import narrowed
 from .linear import farkas
-from .moves import BITS, REFUSALS, by_ranges, goal_size, unbounded_variables
+from .moves import BITS, REFUSALS, by_ranges, goal_size, subterms, unbounded_variables
 from .survey import Survey
 from .tidy import tidied
 
@@ -29,12 +29,16 @@ MAX_DEPTH = 24
 MAX_RUN = 150
 TRIES = 2
 PRECISIONS = (256, 1024, 4096)
+# These can be repeated for ever without progress, so they use up more of the depth.
+_STRIDES: dict[Tactic, int] = {limits.inward: 7, limits.tame: 4, touching.straighten: 4}
 
 
 def _tactics(survey: Survey) -> list[Tactic]:
     """The tactics that may apply, the likeliest first."""
     at_zeros = [touching.touch, touching.lagrangian, touching.straighten]
-    at_ends = [limits.beyond_ranges, limits.inward, limits.invert, limits.tame]
+    at_ends = [limits.beyond_ranges, limits.invert, limits.inward, limits.tame]
+    if any(term.op in ("exp", "sin", "cos") for term in subterms(survey.goal)):
+        at_ends.append(at_ends.pop(1))
     if len(survey.names) == 1:
         return [
             *at_zeros,
@@ -142,7 +146,7 @@ class Closer:
                 # One blind alley near the root must leave something for the other tactics.
                 reserve = self.left // 3 if depth < 2 else 0
                 self.left -= reserve
-                found = self._close_all(partial, depth + 1, run)
+                found = self._close_all(partial, depth + _STRIDES.get(tactic, 1), run)
                 self.left += reserve
                 tries += 1
                 if found is not None or tries == TRIES:

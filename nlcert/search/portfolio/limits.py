@@ -24,6 +24,7 @@ from .moves import (
     by_ranges,
     carved,
     fresh_name,
+    ranges_without,
     size,
     subterms,
     unbounded_variables,
@@ -33,7 +34,7 @@ from .survey import Survey
 from .touching import moved
 
 MAX_LEMMAS = 8
-_DOUBLINGS = (1, 2, 3, 4, 6, 8, 11, 15, 20, 30, 50, 100)
+_DOUBLINGS = (1, 3, 6, 12, 30, 100)
 
 
 class End(NamedTuple):
@@ -95,7 +96,7 @@ def _indefinite(term: Expr, ranges: Ranges) -> bool:
 
 def _divided(goal: Goal, end: End, conditions: list[int]) -> Partial | None:
     for index in reversed(conditions[-4:]):
-        expr, expander, ranges = goal.literal(index).expr, Expander(), Ranges(goal, BITS)
+        expr, expander, ranges = goal.literal(index).expr, Expander(), ranges_without(goal, index)
         if end.name not in expr.variables or size(expr) > MAX_SIZE:
             continue
         try:
@@ -193,14 +194,14 @@ def tame(survey: Survey) -> Iterator[Partial]:
     for end in _ends(survey)[:2]:
         for before, near, after in end.pieces(survey.goal):
             chain = Chain(near)
-            while (term := _wild_term(chain.goal)) is not None:
+            while (term := wild_term(chain.goal)) is not None:
                 chain.rename(term)
             if not chain.done:
                 break
             yield [*before, *chain.partial, *after]
 
 
-def _wild_term(goal: Goal) -> Expr | None:
+def wild_term(goal: Goal) -> Expr | None:
     ranges = Ranges(goal, BITS)
     for term in reversed(subterms(goal)):
         if term.op in ("sin", "cos", "exp", "atan", "tanh", "atan2") and ranges.defined(term):

@@ -155,6 +155,11 @@ def conditions(goal: Goal) -> list[int]:
     return [i for i, literal in literals(goal) if not is_bound(literal)]
 
 
+def ranges_without(goal: Goal, index: int) -> Ranges:
+    """What is known apart from one hypothesis, which would otherwise vouch for its own sign."""
+    return Ranges(goal.replacing(index), BITS)
+
+
 def by_ranges(goal: Goal, bits: int = BITS) -> list[Step] | None:
     return [["range", bits]] if Ranges(goal, bits).contradictory else None
 

@@ -37,7 +37,7 @@ def weaken(survey: Survey) -> Iterator[Partial]:
 
 
 def linear_limit(goal: Goal) -> Partial | None:
-    """An end for an unbounded variable that follows from several hypotheses by linear arithmetic."""
+    """An end for an unbounded variable that several hypotheses give by linear arithmetic."""
     for name in unbounded_variables(goal):
         for end, sign, relation in ((goal.box[name].lo, -1, ">="), (goal.box[name].hi, 1, "<=")):
 
