@@ -7,7 +7,7 @@ from typing import Any
 
 from ..language.errors import Rejected
 from ..language.evaluate import Evaluator, Truth, Value
-from ..language.expr import ZERO, Expr, const, node, substitute, var
+from ..language.expr import Expr, const, node, substitute, var
 from ..language.interval import Interval
 from ..language.problem import Problem
 from .algebra import Algebra
@@ -73,7 +73,7 @@ class Witness:
         if self.point.keys() != problem.variables.keys():
             raise Rejected("the witness must give exactly the problem's variables")
         for entry in sequence(parts.get("zeros", []), "the zeros"):
-            self._vanish(*sequence(entry, "a zero", 2))
+            self._vanish(*sequence(entry, "a zero", 3))
         self.point = {name: self.point[name] for name in problem.variables}
         for what, formula in domain_conditions(problem):
             if self.truth(formula) != Truth.TRUE:
@@ -90,7 +90,7 @@ class Witness:
     def range(self, expr: Expr) -> Interval:
         """Contains the value of `expr` at the point. Raises `Rejected` if it may have none."""
         self._checker.check_time()
-        if self._plain.defined(expr) and not self._zeros:
+        if self._plain.defined(expr) and (not self._zeros or self._plain.range(expr).nonzero):
             return self._plain.range(expr)
         exact = substitute(expr, self._known)
         if not (self._plain.defined(expr) or self._sharpened().defined(exact)):
@@ -135,12 +135,15 @@ class Witness:
         for equation in equations:
             self._learn(equation)
 
-    def _vanish(self, index: object, reason: object) -> None:
-        term = self._terms.real(index, Goal(self.point))
+    def _vanish(self, index: object, via: object, reason: object) -> None:
+        """A term is 0 if it is identically one whose range is 0, such as a multiple of a zero."""
+        term, zero = (self._terms.real(number, Goal(self.point)) for number in (index, via))
         self.range(term)
-        ranges = self._sharpened()
-        if not equal(substitute(term, self._known), ZERO, reason, ranges, Algebra(ranges)):
-            raise Rejected(f"term {index} is not shown to be 0 at the witness")
+        if self.range(zero)[:2] != (0, 0):
+            raise Rejected(f"term {via} is not shown to be 0 at the witness")
+        old, new = (substitute(expr, self._known) for expr in (term, zero))
+        if not equal(old, new, reason, self._sharpened(), Algebra(self._sharpened())):
+            raise Rejected(f"terms {index} and {via} are not shown to be equal at the witness")
         self._learn(term)
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from itertools import islice
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
@@ -18,8 +18,10 @@ from .points.confirm import Confirmer, Document
 from .points.equations import Draft
 from .points.hunt import Hunt
 from .points.space import Hint, Space
-from .points.target import Target, guards, literals_of, singular_cases
+from .points.target import Target, branch_cases, guards, literals_of, singular_cases
 from .settings import Settings
+
+_FEW = 20
 
 
 def find(
@@ -68,16 +70,18 @@ def search(
         found = hunt.witness(target, confirmer, thorough)
         if found is not None:
             return found
+    if effort == 2 and len(space.names) <= _FEW:
+        return hunt.beyond_doubles(Target(space, wanted, 256), confirmer)
     return None
 
 
 def _targets(hunt: Hunt, wanted: tuple[Hypothesis, ...]) -> Iterator[tuple[Target, bool]]:
-    """The hypotheses themselves, each way of leaving them undefined, and then all in MPFR."""
+    """The hypotheses themselves, each undefined term and each branch, and then all in MPFR."""
     space, on_box = hunt.space, Evaluator(hunt.space.box)
     guarded = guards([h.expr for h in wanted if isinstance(h, Literal) and h.sure], on_box)
     main = Target(space, wanted + guarded)
     yield main, True
-    cases = list(islice(singular_cases(wanted, on_box), 200))
+    cases = list(islice(chain(singular_cases(wanted, on_box), branch_cases(wanted)), 200))
     for number in hunt.reachable([cause for cause, _ in cases])[: 3 * hunt.effort]:
         cause, rest = cases[number]
         yield Target(space, cause + rest + guarded), False

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
@@ -18,10 +19,11 @@ from ...language.interval import MAX_BITS
 from ..numeric import Array, Program
 from ..settings import Settings
 from .equations import Draft, Equations
+from .identities import exact_zeros
 from .quadrics import rational_neighbours
 from .rounding import closed_form, recognised, roundings
 from .space import Space
-from .vanishing import common_factors, exact_zeros, vanishing_terms
+from .vanishing import common_factors, vanishing_terms
 
 Document = dict[str, Any]
 
@@ -35,7 +37,7 @@ class Confirmer:
     def __init__(self, space: Space, check: Callable[[Document], object], settings: Settings):
         self.space, self.check, self.settings = space, check, settings
         self._tried: set[str] = set()
-        self._identity_searches = 12
+        self._identity_searches = 30
 
     def near(
         self, system: Sequence[Literal], point: Array, bits: int = 0, touching: bool = False
@@ -45,13 +47,19 @@ class Confirmer:
         With `touching`, inequalities that are 0 at the point are also tried as equations.
         """
         nearby = _Neighbourhood(self.space, system, point, bits, self.settings)
+        exprs, refusals = [literal.expr for literal in system], Counter[Any]()
         for draft in nearby.drafts(touching):
             self.settings.check_time()
-            if not nearby.plausible(draft):
+            # Drafts that are built alike mostly fail alike.
+            shape = (*draft.closed.values(), *(e for _, solved, _ in draft.systems for e in solved))
+            if refusals[shape] >= (3 if shape else 40) or not nearby.plausible(draft):
                 continue
-            found = self.accepted(draft, (64, nearby.bits, 4 * nearby.bits))
+            refusals[shape] += 1
+            found = self.accepted(
+                draft, (64, nearby.bits, 4 * nearby.bits)[: 3 - bool(draft.systems)]
+            )
             if found is None and not nearby.on_strict_boundary(draft):
-                found = self.with_zeros(draft, [literal.expr for literal in system])
+                found = self.with_zeros(draft, exprs)
             if found is not None:
                 return found
         return None
@@ -74,11 +82,7 @@ class Confirmer:
             return None
         self._identity_searches -= 1
         zeros = exact_zeros(exprs, draft, self.settings)
-        return (
-            self.accepted(replace(draft, zeros=[*draft.zeros, *zeros]), (64, 256))
-            if zeros
-            else None
-        )
+        return self.accepted(replace(draft, zeros=zeros), (64, 256)) if zeros else None
 
 
 class _Neighbourhood:
@@ -128,10 +132,12 @@ class _Neighbourhood:
         finest = equations.solve(drafts[-1])
         if finest is None or (self._margins(finest) < -1e-6).any():
             return
+        seen = set()
         for draft in drafts:
             self.settings.check_time()
             solved = equations.solve(draft)
-            if solved is not None and self.plausible(solved):
+            if solved is not None and self.plausible(solved) and tuple(solved.point) not in seen:
+                seen.add(tuple(solved.point))
                 yield from rational_neighbours(solved)
                 yield solved
 
@@ -155,10 +161,8 @@ class _Neighbourhood:
         if simple:
             yield from self._solved(list(dict.fromkeys(simple + equations)), rounded)
         known = {var(names[i]): const(value) for i, value in fractions.items()}
-        factors, multiples = common_factors(simple + multiple, known)
-        if factors:
-            drafts = [replace(draft, zeros=[(m, []) for m in multiples]) for draft in rounded]
-            yield from self._solved(factors + simple + equations, drafts)
+        if factors := common_factors(simple + multiple, known):
+            yield from self._solved(factors + simple + equations, rounded)
 
     def _irrational_ends(self, distance: mpq | None) -> dict[int, Expr]:
         """The variables that are fixed at an irrational value, or within `distance` of one."""

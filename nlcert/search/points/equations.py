@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import gmpy2
@@ -26,7 +26,7 @@ class Draft:
     point: list[mpq]
     closed: dict[int, Expr] = field(default_factory=dict)
     systems: list[tuple[list[int], list[Expr], Array]] = field(default_factory=list)
-    zeros: Sequence[tuple[Expr, list[Any]]] = ()
+    zeros: Sequence[tuple[Expr, Expr, list[Any]]] = ()
 
     def document(self, bits: int) -> dict[str, Any]:
         table, names = TermTable(), self.names
@@ -83,6 +83,7 @@ class Equations:
         self.space, self.exprs, self.near, self.bits = space, list(exprs), near, bits
         self.program = Program(exprs, space.names)
         self._slopes = self._jacobian(near)[1]
+        self._solutions: dict[tuple[Any, ...], Draft | None] = {}
         # Solving for a variable that occurs linearly keeps the point rational.
         self._preference = np.full((len(exprs), len(space.names)), 1e-3)
         for row, expr in enumerate(exprs):
@@ -112,7 +113,7 @@ class Equations:
 
     def solve(self, draft: Draft) -> Draft | None:
         """Keep most coordinates of `draft`, and solve for the rest."""
-        space, near, bits = self.space, self.near, self.bits
+        space, near = self.space, self.near
         offsets = space.offsets(near)
         scale = space.scale(offsets)
         room = np.minimum(offsets - space.lower, space.upper - offsets)
@@ -122,6 +123,13 @@ class Equations:
         point = list(draft.point)
         for column in columns:
             point[column] = near[column]
+        key = (*point, *draft.closed.values())
+        if key not in self._solutions:
+            self._solutions[key] = self._solve(replace(draft, point=point), rows, columns)
+        return self._solutions[key]
+
+    def _solve(self, draft: Draft, rows: list[int], columns: list[int]) -> Draft | None:
+        point, bits = draft.point, self.bits
         if not self._newton(point, rows, columns):
             return None
         unsolved = np.zeros(len(point))
@@ -139,7 +147,7 @@ class Equations:
             if not np.isfinite(inverse).all():
                 return None
             systems.append((columns, [self.exprs[row] for row in rows], inverse))
-        return Draft(draft.names, point, draft.closed, systems, draft.zeros)
+        return replace(draft, systems=systems)
 
     def _newton(self, point: list[mpq], rows: list[int], columns: list[int]) -> bool:
         """Move the coordinates `columns` of `point` until the equations `rows` hold."""

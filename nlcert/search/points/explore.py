@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from itertools import product
 
 import numpy as np
+from gmpy2 import mpq
 
-from ...language.expr import COMPARISONS, Expr, postorder
+from ...language.expr import COMPARISONS, Expr, integer_exponent, postorder
 from ..numeric import Array
 from ..settings import Settings
-from .space import Field
+from .local import solve_scaled
+from .space import Field, Space
 from .target import Target
 
 Residuals = Callable[[Array], tuple[Array, Array]]
@@ -106,6 +109,61 @@ def landmarks(
     wanted[:, count * 3 // 4 :] |= random.random((len(terms), count - count * 3 // 4)) < 0.5
     chosen = starts[:, random.integers(starts.shape[1], size=count)]
     return zeros_of(Field(target.space, terms, target.field.bits), wanted, chosen, 24, settings)
+
+
+def _squared_terms(expr: Expr) -> frozenset[Expr]:
+    """The bases of the outermost even powers and absolute values in `expr`."""
+
+    def is_square(part: Expr) -> bool:
+        even = part.op == "abs" or (integer_exponent(part) or 1) % 2 == 0
+        return even or (part.op == "mul" and len(part.args) == 2 and part.args[0] is part.args[1])
+
+    parts = postorder([expr], children=lambda part: () if is_square(part) else part.args)
+    return frozenset(part.args[0] for part in parts if is_square(part) and part.variables)
+
+
+def wells(target: Target, starts: Array, count: int, settings: Settings) -> Array:
+    """Points where several squares vanish together, by Gauss-Newton steps.
+
+    The squares are those under one exponential or denominator, or under a product of such.
+    """
+    space, holders = target.space, []
+    for part in postorder(literal.expr for literal in target.literals):
+        bumps = sum(arg.op in ("exp", "div") for arg in part.args) if part.op == "mul" else 0
+        if bumps > 1 or part.op in ("exp", "div", "log", "sqrt", "atan", "tanh"):
+            holders.append(part.args[1] if part.op == "div" else part)
+    groups = [g for g in dict.fromkeys(map(_squared_terms, holders[: 8 * count])) if len(g) > 1]
+    found = [starts[:, :0]]
+    for group in groups[:count]:
+        field = Field(space, sorted(group, key=lambda term: term.rank), target.field.bits)
+        for point in starts.T[:3]:
+            for _ in range(12):
+                settings.check_time()
+                values, slopes = field.jacobian(point)
+                scale = space.scale(point)
+                step = solve_scaled(slopes * scale, np.nan_to_num(values)).astype(float)
+                point = space.clip(point - step * scale / max(1, 3 * abs(step).max()))
+                if abs(step).max() < 1e-15:
+                    break
+            found.append(point[:, None])
+    return np.hstack(found)
+
+
+def extremes(space: Space, starts: Array) -> Iterator[Array]:
+    """Exact points past the range of doubles: far out, or very near an end that is left out."""
+    for start, exponent in product(starts.T, (400, 2000, 20000)):
+        size, moves = mpq(10) ** exponent, []
+        for i, (ends, origin) in enumerate(zip(space.ends, space.origin)):
+            for end, sign in zip(ends, (-1, 1)):
+                if end is None:
+                    moves.append((i, sign * size))
+                elif space.width[i]:
+                    moves.append((i, end.inner - origin - sign / size))
+        for chosen in [*([move] for move in moves[:16]), moves, moves[::-1]]:
+            point = np.array([mpq(x) for x in start], dtype=object)
+            for i, value in chosen:
+                point[i] = value
+            yield point
 
 
 def evolve(target: Target, points: Array, random: np.random.Generator, rounds: int) -> Array:

@@ -8,10 +8,22 @@ import numpy as np
 
 from ...kernel.goal import Hypothesis, Literal
 from ...language.expr import Expr
+from ...language.interval import MAX_BITS
 from ..numeric import Array
 from ..settings import Settings
 from .confirm import Confirmer, Document
-from .explore import best_first, distinct, evolve, landmarks, relax, sweep, zeros_of
+from .equations import Draft
+from .explore import (
+    best_first,
+    distinct,
+    evolve,
+    extremes,
+    landmarks,
+    relax,
+    sweep,
+    wells,
+    zeros_of,
+)
 from .local import Model
 from .pieces import smooth_piece
 from .space import Field, Hint, Space, doubles
@@ -62,6 +74,8 @@ class Hunt:
                 yield samples[:, :1]
             starts = self._spread(samples[:, : 8 * count], count)
             marks = landmarks(target, starts, self.random, 2 * count, self.settings)
+            if reach == 1:
+                marks = np.hstack([marks, wells(target, starts, count // 4, self.settings)])
             marks = best_first(marks, target.scores(marks), count // 2)
             hinted = self.best_hints(target)[:, : count // 2]
             points = np.hstack([starts, marks, hinted, *self._swept(target, starts[:, 0])])
@@ -134,6 +148,18 @@ class Hunt:
         if piece is not model(system, objective):
             point = piece.descend(point, restarts)
         return piece, point
+
+    def beyond_doubles(self, target: Target, confirmer: Confirmer) -> Document | None:
+        """Try numbers too large or too small for doubles. `target` must work in MPFR."""
+        starts = np.column_stack(
+            [self._samples(target, 16)[:, 0], self.space.sample(self.random, 3)]
+        )
+        points = np.array(list(extremes(self.space, starts[:, :3]))).T
+        for point in points[:, target.scores(points) >= -1e-300].T[:20]:
+            draft = Draft(self.space.names, self.space.exact(point))
+            if found := confirmer.accepted(draft, (256, MAX_BITS)):
+                return found
+        return None
 
     def reachable(self, causes: list[tuple[Hypothesis, ...]]) -> list[int]:
         """The numbers of the `causes` that some point of the box nearly satisfies."""

@@ -11,6 +11,8 @@ from gmpy2 import mpq
 from ...language.expr import PI, Expr, const, node
 from .space import Space
 
+_CENTRES = sorted({mpq(k, d) for d in (2, 3, 4) for k in range(-12, 13) if k})
+
 
 def simplest(lo: mpq, hi: mpq) -> mpq:
     """The fraction with the least denominator in [lo, hi], by continued fractions."""
@@ -75,20 +77,31 @@ def _rounded(space: Space, index: int, value: mpq, error: mpq) -> mpq:
 
 
 def closed_form(value: mpq, bits: int) -> Expr | None:
-    """A term such as pi/3, sqrt(2) or log(5) that agrees with `value` to `bits` bits."""
+    """A term such as pi/3, 1 - sqrt(2) or log(5) that agrees with `value` to `bits` bits."""
+
+    def fraction(image: Any) -> mpq | None:
+        if not (gmpy2.is_finite(image) and 1e-9 < abs(image) < 1e9):
+            return None
+        return recognised(mpq(image), mpq(2) ** -bits * max(1, abs(mpq(image))))
+
+    def signed(term: Expr, like: mpq) -> Expr:
+        return term if like > 0 else -term
+
     with gmpy2.context(precision=2 * bits):
-        x, pi, sign = gmpy2.mpfr(value), gmpy2.const_pi(), -1 if value < 0 else 1
+        x, pi = gmpy2.mpfr(value), gmpy2.const_pi()
         forms: tuple[tuple[Any, Callable[[Expr], Expr]], ...] = (
             (x / pi, lambda q: q * PI),
-            (x * x, lambda q: sign * node("sqrt", q)),
+            (x * x, lambda q: signed(node("sqrt", q), value)),
             (gmpy2.log(x), lambda q: node("exp", q)),
             (gmpy2.exp(x), lambda q: node("log", q)),
-            (x * x / pi, lambda q: sign * node("sqrt", q * PI)),
+            (x * x / pi, lambda q: signed(node("sqrt", q * PI), value)),
             (x * pi, lambda q: q / PI),
+            (abs(x) ** 3, lambda q: signed(q ** mpq(1, 3), value)),
         )
-    for image, build in forms:
-        if gmpy2.is_finite(image) and 1e-9 < abs(image) < 1e9:
-            fraction = recognised(mpq(image), mpq(2) ** -bits * max(1, abs(mpq(image))))
-            if fraction is not None:
-                return build(const(fraction))
+        for image, build in forms:
+            if (q := fraction(image)) is not None:
+                return build(const(q))
+        for centre in _CENTRES if bits > 100 else ():
+            if (q := fraction((x - centre) ** 2)) is not None:
+                return const(centre) + signed(node("sqrt", q), value - centre)
     return None

@@ -8,10 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ...kernel.goal import Either, Hypothesis, Literal, hypotheses_of
+from ...kernel.rules import substituted
 from ...language.evaluate import Evaluator, Truth
 from ...language.expr import FORMULAS, Expr, integer_exponent, node, postorder
 from ..numeric import Array
 from .space import Field, Space
+
+# One way to satisfy hypotheses: its cause, and what else must hold.
+Case = tuple[tuple[Hypothesis, ...], tuple[Hypothesis, ...]]
 
 # Ranks a point where a needed term is undefined below others, and keeps their order.
 _UNDEFINED_PENALTY = 1e3
@@ -147,10 +151,8 @@ def guards(exprs: Iterable[Expr], on_box: Evaluator) -> tuple[Hypothesis, ...]:
     )
 
 
-def singular_cases(
-    hypotheses: tuple[Hypothesis, ...], on_box: Evaluator
-) -> Iterator[tuple[tuple[Hypothesis, ...], tuple[Hypothesis, ...]]]:
-    """The ways to satisfy literals by leaving them undefined: a cause, and what else must hold."""
+def singular_cases(hypotheses: tuple[Hypothesis, ...], on_box: Evaluator) -> Iterator[Case]:
+    """The ways to satisfy literals by leaving them undefined."""
     exprs = [literal.expr for literal in literals_of(hypotheses) if not literal.sure]
     parts = postorder(exprs)
     for culprit, condition in _risks(parts, on_box):
@@ -164,6 +166,15 @@ def singular_cases(
                     paths += hypotheses_of(part.args[0], holds=reached[1], sure=True)
         cause = hypotheses_of(condition, holds=False, sure=True)
         yield cause, (*paths, *_without(hypotheses, spoilt))
+
+
+def branch_cases(hypotheses: tuple[Hypothesis, ...]) -> Iterator[Case]:
+    """Each branch of each `if`, since sampling may never take it."""
+    for part in postorder(literal.expr for literal in literals_of(hypotheses)):
+        if part.op == "if":
+            for holds, branch in zip((True, False), part.args[1:]):
+                cause = hypotheses_of(part.args[0], holds, sure=True)
+                yield cause, substituted(hypotheses, {part: branch})
 
 
 def _without(hypotheses: tuple[Hypothesis, ...], spoilt: set[Expr]) -> tuple[Hypothesis, ...]:

@@ -4,54 +4,38 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Sequence
-from contextlib import suppress
-from typing import Any
 
 import numpy as np
 from gmpy2 import mpq
 
-from ...kernel.algebra import Algebra
-from ...kernel.goal import Goal, Literal
-from ...kernel.identity import equal
 from ...kernel.polynomial import normal_form
-from ...kernel.ranges import Ranges
-from ...language.errors import InputError, Rejected
-from ...language.evaluate import Evaluator, difference
-from ...language.expr import (
-    COMPARISONS,
-    FORMULAS,
-    ZERO,
-    Expr,
-    const,
-    node,
-    postorder,
-    substitute,
-    var,
-)
-from ...language.interval import Interval
+from ...language.evaluate import difference
+from ...language.expr import COMPARISONS, FORMULAS, Expr, const, node, postorder, substitute, var
 from ..numeric import Program
-from ..settings import Settings
-from .equations import Draft
 from .space import Space
 from .target import conditions_of
 
 Coefficients = list[mpq]  # of a polynomial in one variable, the highest first
 
 _MAX_TERMS = 600
-_MAX_ZEROS = 40
-_ALGEBRA_WORK = 100_000
-_REASONS: list[list[Any]] = [
-    [],
-    *([name, k] for k in (1, 2, 3, 4, 6, 12) for name in ("sin", "exp")),
-]
+PARTNERS = {"sin": "cos", "cos": "sin"}
+
+
+def telling_terms(exprs: Sequence[Expr]) -> list[Expr]:
+    """The terms whose being 0 may decide something about `exprs`, inner ones first."""
+    parts = [part for part in postorder(exprs) if part.op != "const"]
+    formulas = [*parts, *(condition for part in parts for condition in conditions_of(part))]
+    terms = {part for part in parts if part.op not in FORMULAS}
+    terms |= {difference(formula) for formula in formulas if formula.op in COMPARISONS}
+    terms |= {node(PARTNERS[part.op], *part.args) for part in parts if part.op in PARTNERS}
+    return sorted(terms if len(terms) <= _MAX_TERMS else exprs, key=lambda t: (t.depth, t.rank))
 
 
 def vanishing_terms(
     space: Space, exprs: Sequence[Expr], point: list[mpq], bits: int
 ) -> tuple[list[Expr], list[Expr]]:
     """The terms of `exprs` with a simple zero at `point`, and with a multiple one, inner first."""
-    terms = [part for part in postorder(exprs) if part.variables and part.op not in FORMULAS]
-    terms = sorted(terms if len(terms) <= _MAX_TERMS else exprs, key=lambda term: term.depth)
+    terms = [term for term in telling_terms(exprs) if term.variables]
     scale = space.scale(space.offsets(point))
     shift = [mpq(unit) / (10**7 + 10**6 * (i % 97)) for i, unit in enumerate(scale)]
     at = np.array(point, dtype=object)
@@ -67,42 +51,9 @@ def vanishing_terms(
     return simple, multiple
 
 
-def exact_zeros(
-    exprs: Sequence[Expr], draft: Draft, settings: Settings
-) -> list[tuple[Expr, list[Any]]]:
-    """The terms of `exprs` that are 0 at `draft` by an identity, each with the kernel's reason."""
-    parts = postorder(exprs)
-    comparisons = [part for part in parts if part.op in COMPARISONS]
-    comparisons += [c for part in parts for c in conditions_of(part) if c.op in COMPARISONS]
-    terms = [part for part in parts if part.args and part.op not in FORMULAS]
-    terms = sorted({*terms, *map(difference, comparisons)}, key=lambda t: (t.depth, t.rank))
-    solved = {i for unknowns, _, _ in draft.systems for i in unknowns}
-    known = {
-        var(name): draft.closed.get(i) or const(draft.point[i])
-        for i, name in enumerate(draft.names)
-        if i not in solved
-    }
-    radius = mpq(2) ** -150
-    box = {name: Interval(x - radius, x + radius) for name, x in zip(draft.names, draft.point)}
-    rough, zeros, facts = Evaluator(box, 256), [], Goal(box)
-    for term in [term for term in terms if not rough.range(term).nonzero][:_MAX_ZEROS]:
-        with suppress(Rejected, InputError):
-            exact, ranges = substitute(term, known), Ranges(facts, 256)
-            if ranges.range(exact)[:2] == (0, 0) or not ranges.defined(exact):
-                continue
-            algebra = Algebra(ranges, _ALGEBRA_WORK)
-            for reason in _REASONS:
-                settings.check_time()
-                if equal(exact, ZERO, reason, ranges, algebra):
-                    zeros.append((term, reason))
-                    facts = facts.adding(Literal(exact, "==", True))
-                    break
-    return zeros
-
-
-def common_factors(terms: Sequence[Expr], fixed: dict[Expr, Expr]) -> tuple[list[Expr], list[Expr]]:
-    """For the `terms` that are polynomials in one variable once `fixed` is put in: the square-free
-    part of their greatest common divisor, and each of them as a multiple of it."""
+def common_factors(terms: Sequence[Expr], fixed: dict[Expr, Expr]) -> list[Expr]:
+    """For each variable, the square-free part of the greatest common divisor of the `terms` that
+    are polynomials in it alone once `fixed` is put in."""
     by_variable: dict[str, list[Coefficients]] = defaultdict(list)
     for term in terms:
         rest = substitute(term, fixed)
@@ -112,7 +63,7 @@ def common_factors(terms: Sequence[Expr], fixed: dict[Expr, Expr]) -> tuple[list
             by_variable[min(rest.variables)].append(
                 [by_degree.get(degree, mpq(0)) for degree in range(max(by_degree), -1, -1)]
             )
-    factors, multiples = [], []
+    factors = []
     for name, polynomials in by_variable.items():
         common: Coefficients = []
         for polynomial in polynomials:
@@ -121,8 +72,7 @@ def common_factors(terms: Sequence[Expr], fixed: dict[Expr, Expr]) -> tuple[list
         if slope:
             common = _divide(common, _gcd(common, slope))[0]
             factors.append(_term(common, name))
-            multiples += [factors[-1] * _term(_divide(p, common)[0], name) for p in polynomials]
-    return factors, multiples
+    return factors
 
 
 def _divide(p: Coefficients, q: Coefficients) -> tuple[Coefficients, Coefficients]:
