@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 from ...kernel.convex.stage import Link, Stage
 from ...kernel.derivation import Checker
 from ...kernel.rewriting.replay import check_change, check_domain, check_rewrite
 from ...kernel.rewriting.table import OBJECTIVE_RULES, instance
+from ...language.compact import expand
 from ...language.errors import Rejected
 from ...language.expr import TRUE, Expr
 from ...language.printer import show
@@ -72,10 +73,9 @@ class Chain:
         pairs = ", ".join(f"{old} = {show(term)}" for old, term in link.backward.items())
         return self._then(step, link, lambda: [f"change variables: {pairs}"])
 
-    def rewritten(
-        self, rewriter: Rewriter, target: Expr, start: Expr, end: Expr, maps: Maps = ()
-    ) -> Chain:
-        """Replace `target`, which in plain terms is `start`, by `end`. A target `true` is new."""
+    def rewritten(self, rewriter: Rewriter, target: Expr, end: Expr, maps: Maps = ()) -> Chain:
+        """Replace `target` by `end`. The target `true` stands for a new constraint."""
+        (start,) = expand([target])
         if start is end and not maps:
             return self
         numbers: dict[Expr, int | None] = {c: i for i, c in enumerate(self.stage.constraints)}
@@ -121,7 +121,3 @@ class Chain:
             return story.paragraph(title + show(start, story.WIDTH), told)
 
         return self._then(step, link, teller)
-
-    def silently(self, later: Chain) -> Chain:
-        """`later`, without the telling of the steps that it adds to this chain."""
-        return replace(later, tellers=self.tellers)

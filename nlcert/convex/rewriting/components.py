@@ -20,8 +20,8 @@ from .rewriter import Allowance, Rewriter
 from .saturation import Saturation
 
 MAX_NEIGHBOURS = 24
-MAX_SPLITS = 32
-NODES_PER_NODE = 30
+MAX_PASSES = 8
+GROWTH = 30  # The nodes that an e-graph may always have, for each node of its first term.
 MAX_SCREENED = 12
 
 
@@ -36,7 +36,9 @@ class Stuck(Exception):
 class _ProvedSigns(Signs):
     """Also takes the signs that the rewriter can prove. They are then stated as constraints."""
 
-    rewriter: Rewriter
+    def __init__(self, stage: Stage, rewriter: Rewriter) -> None:
+        super().__init__(stage)
+        self.rewriter = rewriter
 
     def on_domain(self, expr: Expr) -> bool:
         return super().on_domain(expr) or self.rewriter.positive(expr, strict=False)
@@ -71,144 +73,140 @@ def neighbours(stage: Stage, target: Expr, wide: bool) -> list[Expr]:
     return [c for c in inside if len(c.variables) <= 1] + joint[:MAX_NEIGHBOURS]
 
 
+def plain(part: Expr) -> Expr:
+    return expand([part])[0]
+
+
+def is_part(stage: Stage, target: Expr) -> bool:
+    return target is stage.objective or target in stage.constraints
+
+
+def _equations(stage: Stage, target: Expr) -> list[Expr]:
+    """The affine equations that might eliminate a variable of `target`."""
+    joint = (c for c in stage.constraints if c.op == "==" and len(c.variables) > 1)
+    found = [c for c in joint if target.op != "==" and c.variables <= target.variables]
+    return [c for c in found[:MAX_NEIGHBOURS] if is_dcp_constraint(Reducer(stage), c)]
+
+
+def _owner(stage: Stage, condition: Expr) -> Expr | None:
+    """A term that has `condition` as its domain, in a part of the problem that is DCP without."""
+    if condition.op not in ("<", "<=", "!=") or ZERO not in condition.args:
+        return None
+    others = tuple(c for c in stage.constraints if c is not condition)
+    for part in (stage.objective, *others):
+        for term, own in (
+            domain_conditions(plain(part)) if condition.variables <= part.variables else ()
+        ):
+            if own is condition and part not in blocked(replace(stage, constraints=others)):
+                return term
+    return None
+
+
 class Components:
     def __init__(self, settings: Settings, allowance: Allowance) -> None:
         self.settings, self.allowance = settings, allowance
 
     def search(self, stage: Stage, target: Expr, proving: bool = False) -> Saturation:
+        """A new e-graph for `target`. If `proving`, it sees more constraints, and the prover."""
         self.settings.check_time()
         given = neighbours(stage, target, wide=proving)
         goal = context(stage, given, target)
-        allowance = self.allowance if proving else None
-        nodes = max(self.allowance.nodes // 2, 0) + NODES_PER_NODE * len(
-            postorder(expand([target]))
-        )
-        rewriter = Rewriter(goal, given, self.settings, nodes, allowance)
+        nodes = max(self.allowance.nodes // 2, 0) + GROWTH * len(postorder([plain(target)]))
+        rewriter = Rewriter(goal, given, self.settings, nodes, self.allowance if proving else None)
         variables = tuple(name for name in stage.variables if name in goal.box)
         near = replace(stage, variables=variables, constraints=tuple(given))
         reducer = Reducer(near)
-        reducer.signs = signs = _ProvedSigns(near)
-        reducer.terms, signs.rewriter = signs.sums.terms, rewriter
+        reducer.signs = _ProvedSigns(near, rewriter)
         return Saturation(rewriter, reducer)
 
     def screen(self, chain: Chain) -> None:
         """Raise `Stuck` before any work is done, if sampling condemns a component."""
         stage = chain.stage
         for target in sorted(blocked(stage), key=lambda part: part.op != "==")[:MAX_SCREENED]:
-            if target.op == "==" or not self._equalities(stage, target):
+            if not _equations(stage, target):
                 search = self.search(stage, target)
-                if search.is_hopeless(expand([target])[0], role_of(stage)):
+                if search.is_hopeless(plain(target), role_of(stage)):
                     raise Stuck(chain, target, search)
 
-    def _equalities(self, stage: Stage, target: Expr) -> list[Expr]:
-        """The equations that might eliminate a variable of `target`."""
-        joint = (c for c in stage.constraints if c.op == "==" and len(c.variables) > 1)
-        found = [c for c in joint if c is not target and c.variables <= target.variables]
-        return [c for c in found if is_dcp_constraint(Reducer(stage), c)]
-
     def all_rewritten(self, chain: Chain) -> Chain:
-        """Raises `Stuck`. The conditions that a rewrite makes explicit take their turn last."""
-        for _ in range(MAX_SPLITS):
-            todo = list(blocked(chain.stage))
-            if not todo:
-                return chain
+        """Raises `Stuck`. The constraints that a pass adds take their turn in the next."""
+        passes = 0
+        while todo := list(blocked(chain.stage)):
+            passes += 1
+            if passes > MAX_PASSES:
+                raise Stuck(chain, todo[0], self.search(chain.stage, todo[0]))
             # A constraint in one variable may become a bound, which helps with the others.
-            for target in sorted(
-                todo, key=lambda part: len(part.variables) > 1 or part.op not in FORMULAS
-            ):
-                if target is chain.stage.objective or target in chain.stage.constraints:
+            todo.sort(key=lambda part: len(part.variables) > 1 or part.op not in FORMULAS)
+            for target in todo:
+                if is_part(chain.stage, target):
                     chain = self.rewritten(chain, target)
-            if set(todo) & {chain.stage.objective, *chain.stage.constraints}:
-                break
-        target = next(blocked(chain.stage), None)
-        if target is None:
-            return chain
-        raise Stuck(chain, target, self.search(chain.stage, target))
+        return chain
 
     def rewritten(self, chain: Chain, target: Expr, straighten: bool = False) -> Chain:
-        if not straighten and (owner := self._owner(chain.stage, target)):
-            dropped = chain.toggled(target, owner)
-            if len(list(blocked(dropped.stage))) < len(list(blocked(chain.stage))):
-                if not any(owner in _partial_terms(part) for part in blocked(dropped.stage)):
-                    return dropped
+        """Raises `Stuck`. With `straighten`, affine sides are sought even if `target` is DCP."""
+        if not straighten and (owner := _owner(chain.stage, target)):
+            return chain.toggled(target, owner)
         chain, search = self._with_domain(chain, target)
-        for proving in (False, True):
-            if proving:
-                if not (search.rewriter.wished and self.allowance):
-                    break
-                search = self.search(chain.stage, target, proving=True)
-            if done := self._attempt(chain, target, search, straighten):
-                return done
-        equations = [] if target.op == "==" else self._equalities(chain.stage, target)
-        for last in (True, False) if equations else ():
-            other = self.search(chain.stage, target)
-            if done := self._attempt(chain, target, other, eliminating=(equations, last)):
-                return done
-        (start,) = expand([target])
-        if target.op in FORMULAS and (both := search.cases(start)):
-            return chain.rewritten(search.rewriter, target, start, both)
-        raise Stuck(chain, target, search)
+        start = plain(target)
+        done = self._attempt(chain, target, search, start, straighten)
+        if not done and search.rewriter.wished and self.allowance:
+            search = self.search(chain.stage, target, proving=True)
+            done = self._attempt(chain, target, search, start, straighten)
+        for last in (True, False):
+            if not done and (equations := _equations(chain.stage, target)):
+                other = self.search(chain.stage, target)
+                done = self._attempt(chain, target, other, other.eliminated(start, equations, last))
+        if not done and (both := search.cases(start)):
+            done = chain.rewritten(search.rewriter, target, both)
+        if not done:
+            raise Stuck(chain, target, search)
+        return done
 
     def _attempt(
-        self,
-        chain: Chain,
-        target: Expr,
-        search: Saturation,
-        straighten: bool = False,
-        eliminating: tuple[list[Expr], bool] = ([], False),
+        self, chain: Chain, target: Expr, search: Saturation, start: Expr, straighten: bool = False
     ) -> Chain | None:
-        (start,) = expand([target])
-        term = search.eliminated(start, *eliminating)
+        """Search from `start`, a member of the class of `target`."""
+        found: Objective | None
         if target.op in FORMULAS:
-            end = search.constraint(term, straighten)
-            done = end and chain.rewritten(search.rewriter, target, start, end)
+            formula = search.constraint(start, straighten)
+            found = Objective(formula, 0) if formula else None
         else:
-            found = search.objective(Objective(term, role_of(chain.stage)))
-            end = found and found.term
-            done = found and chain.rewritten(search.rewriter, target, start, found.term, found.maps)
-        if done and end:
-            return self._with_signs(done, end, search)
-        self.allowance.nodes -= len(search.graph)
-        return None
+            found = search.objective(Objective(start, role_of(chain.stage)))
+        if found is None:
+            self.allowance.nodes -= len(search.graph)
+            return None
+        chain = chain.rewritten(search.rewriter, target, found.term, found.maps)
+        return self._with_signs(chain, found.term, search)
 
     def _with_signs(self, chain: Chain, result: Expr, search: Saturation) -> Chain:
         """State the signs that the atoms in `result` need, where the DCP test cannot see them."""
-        for _ in search.reducer.signs.wanted:
+        for _ in range(len(search.reducer.signs.wanted)):
             reducer = Reducer(chain.stage)
             if result.op in FORMULAS:
                 passed = result is TRUE or is_dcp_constraint(reducer, result)
             else:
                 passed = is_dcp(reducer, result, role_of(chain.stage))
-            wanted = [] if passed else reducer.signs.wanted
-            needs = (node("<=", *f.args[::-1]) for f in wanted if f.op == ">=")
-            need = next(filter(search.implied, needs), None)
+            needs = (node("<=", *f.args[::-1]) for f in reducer.signs.wanted if f.op == ">=")
+            need = None if passed else next(filter(search.implied, needs), None)
             if need is None:
                 break
-            chain = chain.rewritten(search.rewriter, TRUE, TRUE, need)
+            chain = chain.rewritten(search.rewriter, TRUE, need)
         return chain
-
-    def _owner(self, stage: Stage, condition: Expr) -> Expr | None:
-        """A term of another part of the problem that is undefined where `condition` is not true."""
-        if condition.op not in ("<", "<=", "!=") or ZERO not in condition.args:
-            return None
-        parts = (p for p in (stage.objective, *stage.constraints) if p is not condition)
-        roots = expand([part for part in parts if condition.variables <= part.variables])
-        pairs = (pair for root in roots for pair in domain_conditions(root))
-        return next((term for term, own in pairs if own is condition), None)
 
     def with_domains(self, chain: Chain, targets: list[Expr]) -> Chain:
         for target in targets:
-            chain, _ = self._with_domain(chain, target)
+            if is_part(chain.stage, target):
+                chain, _ = self._with_domain(chain, target)
         return chain
 
     def _with_domain(self, chain: Chain, target: Expr) -> tuple[Chain, Saturation]:
         """Make explicit where `target` is defined, so that no rewrite can lose it."""
         search = self.search(chain.stage, target)
-        for term, condition in domain_conditions(expand([target])[0]):
+        for term, condition in domain_conditions(plain(target)):
             if not search.rewriter.defined(term):
                 if condition not in chain.stage.constraints:
                     chain = chain.toggled(condition, term)
-                if condition.op == "!=" and condition is not target:
+                if condition.op == "!=":
                     chain = self._signed(chain, condition)
                 search = self.search(chain.stage, target)
         return chain, search
@@ -218,13 +216,13 @@ class Components:
         for proving in (False, True):
             search = self.search(chain.stage, condition, proving)
             if sided := search.oriented(condition):
-                return chain.rewritten(search.rewriter, condition, condition, sided)
-            if not search.rewriter.wished:
+                return chain.rewritten(search.rewriter, condition, sided)
+            if not (search.rewriter.wished and self.allowance):
                 break
         return chain
 
     def with_signs_of(self, chain: Chain, names: list[str]) -> Chain:
-        """Add the signs of variables that follow from the constraints, like y > 0 from x*y >= 1."""
+        """Add the signs of variables that ranges show, like y > 0 from x >= 0 and x*y >= 1."""
         box = chain.stage.box()
         for name in names:
             for relation, known in (("<", box[name].nonzero), ("<=", box[name].lo >= 0)):
@@ -234,10 +232,6 @@ class Components:
                 search = self.search(chain.stage, sign, proving=True)
                 search.rewriter.allowance = None
                 if search.implied(sign):
-                    chain = chain.rewritten(search.rewriter, TRUE, TRUE, sign)
+                    chain = chain.rewritten(search.rewriter, TRUE, sign)
                     break
         return chain
-
-
-def _partial_terms(part: Expr) -> list[Expr]:
-    return [term for term, _ in domain_conditions(expand([part])[0])]

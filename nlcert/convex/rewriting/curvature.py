@@ -130,7 +130,7 @@ class Curvature:
         if sides[0] and sides[1]:
             return self.graph.with_arguments(formula, filter(None, sides))
         together = node(formula.op, small - large, ZERO)
-        if small.variables and large.variables and self.rewriter.equate(formula, together):
-            if gap := self.fit(small - large, role, depth):
-                return self.graph.with_arguments(together, (gap, ZERO))
-        return None
+        if not (small.variables and large.variables and self.rewriter.equate(formula, together)):
+            return None
+        gap = self.fit(small - large, role, depth)
+        return gap and self.graph.with_arguments(together, (gap, ZERO))

@@ -6,7 +6,7 @@ one path joins any two equal terms, and its edges are the moves that the kernel 
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 from ...language.expr import Expr, node, postorder
@@ -33,8 +33,10 @@ class Edge(NamedTuple):
 
 
 class EGraph:
-    def __init__(self, limit: int) -> None:
-        self.limit = limit
+    """It holds about `limit` nodes at most, and calls `tick` whenever it grows."""
+
+    def __init__(self, limit: int, tick: Callable[[], None] = lambda: None) -> None:
+        self.limit, self.tick = limit, tick
         self._time = 0
         self._leaders: dict[Expr, Expr] = {}
         self._members: dict[Expr, list[Expr]] = {}
@@ -57,6 +59,7 @@ class EGraph:
     def _add(self, term: Expr) -> None:
         if len(self) > self.limit:
             raise Exhausted
+        self.tick()
         for part in postorder([term], self._leaders):
             self._leaders[part], self._members[part] = part, [part]
             self._parents[part], self._forest[part] = [], []

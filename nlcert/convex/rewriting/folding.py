@@ -38,7 +38,7 @@ def _as_power(product: Product, factor: mpq, p: mpq) -> Expr:
     if not moving or p.denominator != 1:
         return product_term(product, factor)
     scale, power = product_term(product - moving, factor), product_term(raised(moving, 1 / p)) ** p
-    return power if scale is ONE else scale * power
+    return node("mul", power) if scale is ONE else node("mul", scale, power)
 
 
 class Folder:
@@ -96,7 +96,7 @@ class Folder:
         """`base^power` as `((sum of c a^p)^(1/p))^(p power)`, if it can be."""
         total = node("add", *(_as_power(*item, p) for item in summands(self.algebra.form(base))))
         if not self.rewriter.equate(base, total, "write as a norm"):
-            return base**power
+            return node("pow", base, power)
         sides = None
         if not (alone and p * power == 1):
             sides = self.rewriter.apply("power_power", a=base, p=const(1 / p), q=const(p * power))

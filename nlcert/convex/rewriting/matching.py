@@ -6,14 +6,10 @@ In a pattern `p` and `q` stand for rational numbers, and the other letters for a
 from __future__ import annotations
 
 from collections.abc import Iterator
-from functools import cache
 from typing import NamedTuple
 
-from gmpy2 import mpq
-
-from ...kernel.rewriting.arithmetic import UNIT
 from ...kernel.rewriting.table import RULES, pattern
-from ...language.expr import ONE, ZERO, Expr, const, node
+from ...language.expr import Expr, const, node
 from .normal import build, factors, product_term, single, summands, without
 from .rewriter import Rewriter
 
@@ -22,23 +18,11 @@ Bindings = dict[str, Expr]
 
 
 class Match(NamedTuple):
-    """`term` is `op` of the terms of `parts` by arithmetic; without `op`, a letter took it whole."""
+    """By arithmetic, `term` is `op` of the terms of `parts`. With no `op` a letter took it."""
 
     term: Expr
     op: str = ""
     parts: tuple[Match, ...] = ()
-
-
-@cache
-def _functions(name: str) -> frozenset[str]:
-    """The functions on the left of a rule that arithmetic cannot supply."""
-    text = RULES[name].left
-    return frozenset(op for op in ("exp", "log", "abs", "max", "min") if f"{op}(" in text)
-
-
-@cache
-def _head(name: str) -> str:
-    return pattern(RULES[name].left).op
 
 
 class Matcher:
@@ -77,9 +61,9 @@ class Matcher:
 
     def _match(self, shape: Expr, term: Expr, known: Bindings) -> Iterator[tuple[Match, Bindings]]:
         if shape.op == "var":
-            if shape.value not in NUMBERS or term.op == "const":
-                if known.get(shape.value, term) is term:
-                    yield Match(term), {**known, shape.value: term}
+            fits = shape.value not in NUMBERS or term.op == "const"
+            if fits and known.get(shape.value, term) is term:
+                yield Match(term), {**known, shape.value: term}
             return
         for pieces in self._splits(shape, term):
             for parts, bindings in self._match_all(shape.args, pieces, known):
@@ -128,6 +112,6 @@ class Matcher:
                 sides = self.rewriter.apply(name, **bindings)
                 rest = [piece for k, piece in enumerate(pieces) if k not in (i, j)]
                 whole = node(shape.op, pair, *rest)
-                if sides and self._align(Match(pair, shape.op, parts)) is sides[0]:
-                    if self.rewriter.equate(term, whole):
-                        yield self.rewriter.graph.replaced(whole, {pair: sides[1]})
+                aligned = sides and self._align(Match(pair, shape.op, parts)) is sides[0]
+                if sides and aligned and self.rewriter.equate(term, whole):
+                    yield self.rewriter.graph.replaced(whole, {pair: sides[1]})

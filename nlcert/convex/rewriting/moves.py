@@ -230,7 +230,7 @@ class Moves:
             yield found[0]
 
     def _denominators(self, gap: Form) -> Product:
-        below = {base: power for base, power in sorted(_bases(gap), key=lambda item: -item[1])}
+        below = dict(sorted(_bases(gap), key=lambda item: -item[1]))
         return frozenset(item for item in below.items() if item[1] < 0)
 
     def _divisors(self, gap: Form) -> list[Product]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -16,13 +17,14 @@ from ...language.printer import show
 from ...search.settings import Settings
 from .algebra import Algebra
 from .chain import Chain
-from .components import Components, Stuck, blocked, role_of
+from .components import Components, Stuck, blocked, is_part, role_of
 from .rewriter import Allowance
 from .saturation import LIMITS
 
-QUICK, THOROUGH = Allowance(5000, 3, 1.0), Allowance(30_000, 8, 6.0)
+QUICK, THOROUGH = Allowance(3000, 3, 1.0), Allowance(30_000, 8, 6.0)
 MAX_SIZE, MAX_DEPTH = 20_000, 120
 MAX_SIGNS = 40
+QUICK_SHARE = 0.6
 # No rule removes these, and none is an atom.
 _WITHOUT_RULES = frozenset(("sin", "cos", "tan", "asin", "acos", "atan", "atan2", "matan"))
 
@@ -53,6 +55,8 @@ class Rewriting:
 
 def to_dcp(stage: Stage, settings: Settings, thorough: bool = False) -> Rewriting:
     """`thorough` allows a larger e-graph, and on failure looks for the closest form."""
+    if not thorough:  # The global route comes next, and needs some of the time.
+        settings = replace(settings, deadline=time.time() + settings.seconds_left() * QUICK_SHARE)
     start, components = Chain(stage), Components(settings, replace(THOROUGH if thorough else QUICK))
     failures: list[Stuck] = []
     with suppress(OutOfTime, *LIMITS):
@@ -128,7 +132,7 @@ def _closest(stuck: Stuck, components: Components) -> Chain:
     """Rewrite whatever can be, and bring the rest as near as it will go."""
     chain = stuck.chain
     for target in list(blocked(chain.stage)):
-        if target is not chain.stage.objective and target not in chain.stage.constraints:
+        if not is_part(chain.stage, target):
             continue
         search = stuck.search
         if target is not stuck.component or chain is not stuck.chain:
@@ -139,7 +143,7 @@ def _closest(stuck: Stuck, components: Components) -> Chain:
                 chain, search = other.chain, other.search
         (start,) = expand([target])
         end = search.closest(start, 0 if start.op in FORMULAS else role_of(chain.stage))
-        chain = chain.rewritten(search.rewriter, target, start, end)
+        chain = chain.rewritten(search.rewriter, target, end)
     return chain
 
 

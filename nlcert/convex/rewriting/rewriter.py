@@ -55,7 +55,8 @@ class Rewriter:
         allowance: Allowance | None = None,
     ) -> None:
         self.given, self.settings, self.allowance = given, settings, allowance
-        self.graph, self.algebra, self.facts = EGraph(limit), Algebra(), Facts(goal)
+        self.graph = EGraph(limit, settings.check_time)
+        self.algebra, self.facts = Algebra(), Facts(goal)
         self.lemmas: list[Edge] = []
         self.wished = False
         self._doubted: set[Expr] = set()
@@ -64,7 +65,7 @@ class Rewriter:
     def samples(self) -> Samples:
         return Samples(self.facts.goal.box, expand(self.given))
 
-    def apply(self, name: str, note: str = "", **bindings: Expr) -> tuple[Expr, Expr] | None:
+    def apply(self, name: str, /, **bindings: Expr) -> tuple[Expr, Expr] | None:
         """Merge the two sides of a rule and return them, if its premises can be shown."""
         rule = RULES[name]
         if not self.holds(instance(rule.condition, bindings)):
@@ -72,7 +73,7 @@ class Rewriter:
         left, right = instance(rule.left, bindings), instance(rule.right, bindings)
         if not (self.defined(left) and self.defined(right)):
             return None
-        self.graph.merge(left, right, name, bindings, note)
+        self.graph.merge(left, right, name, bindings)
         return left, right
 
     def equate(self, term: Expr, other: Expr, note: str = "") -> bool:

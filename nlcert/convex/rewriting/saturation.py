@@ -23,7 +23,7 @@ from .simplify import Simplifier
 
 ROUNDS = 6
 FORMS_PER_ROUND = 3
-MAX_MAPS = 4
+MAX_MAPPED_TERMS = 16
 # Besides the limit on nodes: a number, an expansion or a nesting that outgrows the kernel's limits.
 LIMITS = (Exhausted, InputError, Rejected, RecursionError)
 
@@ -46,7 +46,7 @@ class Saturation:
                         self.curvature.listed.update((other, self.simplify(other)))
 
     def _next(self, forms: Iterable[Expr], start: Expr, count: int = FORMS_PER_ROUND) -> list[Expr]:
-        """The smallest normal forms that have not grown yet, and are not far larger than `start`."""
+        """The smallest normal forms that have not grown yet, unless far larger than `start`."""
         self.rewriter.settings.check_time()
         fresh = [f for f in forms if f not in self._grown and self.simplify(f) is f]
         chosen = [f for f in sorted(fresh, key=size) if size(f) <= 20 + 4 * size(start)][:count]
@@ -59,7 +59,13 @@ class Saturation:
         samples = self.rewriter.samples
         if term.op in FORMULAS:
             return not samples.may_be_convex_set(term)
-        return not (samples.may_curve(term, role) or samples.may_have_convex_levels(term, role))
+        if samples.may_curve(term, role):
+            return False
+        return not (self._is_short(term) and samples.may_have_convex_levels(term, role))
+
+    def _is_short(self, objective: Expr) -> bool:
+        """A function of a long sum does not come apart, so mapping one is not tried."""
+        return len(self.reducer.signs.sums.terms(objective)) <= MAX_MAPPED_TERMS
 
     def eliminated(self, term: Expr, equations: list[Expr], last: bool) -> Expr:
         """`term` after each affine equation has replaced its first, or `last`, variable."""
@@ -73,7 +79,8 @@ class Saturation:
         """The objective itself is preferred, since a map of it can cost the enclosure digits."""
         candidates = [start]
         with suppress(*LIMITS):
-            unmapped = [start._replace(term=self.simplify(start.term))]
+            mappable = self._is_short(start.term)
+            unmapped = [start._replace(term=self.simplify(start.term))] if mappable else []
             head_start = 2 * self.rewriter.samples.may_curve(start.term, start.role)
             for number, depth in enumerate(self._rounds()):
                 for candidate in candidates:
@@ -82,10 +89,11 @@ class Saturation:
                 if number < head_start and self.curvature.blocked:
                     continue
                 known = {candidate.term for candidate in candidates}
-                unmapped += self._regrouped(start) if number == head_start + 1 else []
-                mapped = [new for old in unmapped for new in self.moves.on_objective(old)]
-                unmapped = [new for new in mapped if len(new.maps) < MAX_MAPS - 1]
-                for candidate in mapped:
+                unmapped += self._regrouped(start) if mappable and number == head_start + 1 else []
+                mapped = [(old, new) for old in unmapped for new in self.moves.on_objective(old)]
+                # Only a map that took a function off the objective is worth another after it.
+                unmapped = [new for old, new in mapped if size(new.term) <= size(old.term)]
+                for _, candidate in mapped:
                     if candidate.term not in known:
                         known.add(candidate.term)
                         candidates.append(candidate)
@@ -150,9 +158,9 @@ class Saturation:
         if by_lemma:
             self.rewriter.holds(formula)
         for name, known in (("holds", formula), ("fails", node("not", formula))):
-            if self.rewriter.facts.holds(known):
-                if sides := self.rewriter.apply(f"{name} {formula.op}", a=a, b=b):
-                    return sides[1]
+            shown = self.rewriter.facts.holds(known)
+            if shown and (sides := self.rewriter.apply(f"{name} {formula.op}", a=a, b=b)):
+                return sides[1]
         return None
 
     def _straightened(self, formula: Expr) -> Expr | None:

@@ -80,7 +80,8 @@ def _states(graph: EGraph, start: Expr, end: Expr) -> Iterator[Line]:
         args, goals = edge.left.args, edge.detail
         current = list(args if forward else goals)
         for i, goal in enumerate(goals if forward else args):
-            for current[i], label in _states(graph, current[i], goal):
+            for term, label in _states(graph, current[i], goal):
+                current[i] = term
                 yield Line(node(edge.left.op, *current), label)
 
 

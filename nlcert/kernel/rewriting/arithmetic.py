@@ -90,7 +90,9 @@ class Forms:
             return {product: -factor for product, factor in self._forms[term.args[0]].items()}
         if not operands(term):
             return lone(term)
-        powers = {"mul": [1] * len(term.args), "div": [1, -1]}.get(term.op) or [exponent(term)]
+        powers: list[mpq] = [1, -1] if term.op == "div" else [1] * len(term.args)
+        if term.op in ("pow", "sqrt"):
+            powers = [exponent(term)]
         total = self._forms[ONE]
         for base, power in zip(term.args, powers, strict=False):
             total = multiplied(total, self.raised(base, mpq(power)), self.budget)
