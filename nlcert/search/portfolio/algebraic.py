@@ -10,7 +10,7 @@ from gmpy2 import mpq
 
 from ...kernel.goal import Goal
 from ...kernel.ranges import Ranges
-from ...language.expr import ZERO, Expr, node, postorder, substitute, var
+from ...language.expr import ONE, ZERO, Expr, const, node, postorder, substitute, var
 from ...language.functions import Power, function_of
 from ..steps import Partial, premises
 from .laurent import Expander, Exponents, Form, inverted, power_of, product_of, written
@@ -140,6 +140,58 @@ def _sign_tree(goal: Goal, index: int, doubtful: list[Expr]) -> Partial | None:
                     *Chain(assumed).apply("defined", last, BITS).drop(index).partial,
                 ]
     return None
+
+
+def conjugate(survey: Survey) -> Iterator[Partial]:
+    """Square away a root: a - b, with both of one sign, times a + b."""
+    goal = survey.goal
+    for index, expander, content, rest in _expansions(survey):
+        ranges, expr = ranges_without(goal, index), survey.literals[index].expr
+        roots = {atom for m in rest for atom, k in m if k.denominator == 2 and atom.variables}
+        for atom in sorted(roots if not content else (), key=lambda atom: -size(atom))[:1]:
+            having = {m: c for m, c in rest.items() if dict(m).get(atom, mpq(0)).denominator == 2}
+            others = {m: -c for m, c in rest.items() if m not in having}
+            a, b = _compact(expander, having), _compact(expander, others)
+            for sign in (1, -1):
+                if min((ranges.range(a) * sign).lo, (ranges.range(b) * sign).lo) < 0:
+                    continue
+                chain, multiplier = Chain(goal), sign * (a + b)
+                if not survey.ranges.range(multiplier).positive:
+                    chain.lemma(multiplier, ">", 0, range(len(goal.hypotheses)))
+                square = written(expander.form(multiplier * expr))
+                yield chain.replace(index, square, multiplier).keep(survey.literals).partial
+                break
+
+
+def _compact(expander: Expander, form: Form) -> Expr:
+    content, rest = expander.factored(form)
+    return product_of(content) * written(rest)
+
+
+def logarithms(survey: Survey) -> Iterator[Partial]:
+    """Compare the logarithms of the two sides, where one is a product with an exponential."""
+    goal = survey.goal
+    for index, _, content, rest in _expansions(survey):
+        ranges, relation = ranges_without(goal, index), survey.literals[index].relation
+        for m, c in rest.items() if len(rest) > 1 and relation != "==" else ():
+            powers = dict(m)
+            other = written({n: -d * (1 if c > 0 else -1) for n, d in rest.items() if n != m})
+            if not any(atom.op == "exp" and size(atom) > 3 for atom in powers):
+                continue
+            if not all(ranges.range(term).positive for term in (other, *powers, *content)):
+                continue
+            terms = [const(k) * _logarithm(atom) for atom, k in powers.items()]
+            gap = node("add", *terms, _logarithm(const(abs(c))), -_logarithm(other))
+            sign = 1 if c > 0 else -1
+            chain = Chain(goal).replace(
+                index, sign * (node("exp", gap) - 1), product_of(inverted(content)) / other
+            )
+            chain.lemma(sign * gap, relation, 0, survey.literals)
+            yield chain.apply("defined", len(goal.hypotheses), BITS).drop(index).partial
+
+
+def _logarithm(expr: Expr) -> Expr:
+    return expr.args[0] if expr.op == "exp" else ZERO if expr is ONE else node("log", expr)
 
 
 def generalise(survey: Survey) -> Iterator[Partial]:

@@ -49,6 +49,7 @@ class Attempt:
         self._bounded = not unbounded_variables(goal)
         self._opening: Partial = []
         self._search: Subdivision | None = None
+        self._tactics_tried = -1
         self._sdp_tried: set[tuple[bool, int]] = set()
 
     @property
@@ -113,6 +114,9 @@ class Attempt:
         return bool(self._closer.survey(self.goal).landmarks)
 
     def _by_tactics(self, level: int) -> Partial | None:
+        if level == self._tactics_tried:
+            return None
+        self._tactics_tried = level
         found = self._closer.attempt(self.goal, level, self._effort and 10 * self._effort)
         return None if found is None else [*found]
 

@@ -8,6 +8,7 @@ from typing import TypeAlias
 
 from ...kernel.goal import Goal
 from ...kernel.ranges import Ranges
+from ...language.expr import Expr, postorder
 from ..settings import Settings
 from ..steps import Partial, Step, open_goals
 from ..subdivide import Subdivision
@@ -20,42 +21,42 @@ from .tidy import tidied
 
 Tactic: TypeAlias = Callable[[Survey], Iterator[Partial]]
 
-# Work is counted in boxes of a subdivision. A visit to a goal costs about this many.
-VISIT = 40
+# Work is counted in boxes of a subdivision. A visit to a goal costs this, and 1 for each term.
+VISIT = 20
 FIRST_BUDGET = 25_000
 FIRST_EFFORT = 1_500
 GROWTH = 6
 MAX_DEPTH = 24
 MAX_RUN = 150
 TRIES = 2
+_ALGEBRAIC = ("var", "add", "mul", "neg", "div", "pow", "sqrt")
 PRECISIONS = (256, 1024, 4096)
 # These can be repeated for ever without progress, so they use up more of the depth.
-_STRIDES: dict[Tactic, int] = {limits.inward: 7, limits.tame: 4, touching.straighten: 4}
+_STRIDES: dict[Tactic, int] = {limits.inward: 7, limits.tame: 4, touching.straighten: 6}
 
 
 def _tactics(survey: Survey) -> list[Tactic]:
     """The tactics that may apply, the likeliest first."""
+    terms, several = subterms(survey.goal), len(survey.names) > 1
+    opening: list[Tactic] = [weaken.confine, weaken.weaken]
+    if several:
+        opening += [algebraic.generalise, algebraic.factor]
+    if any(t.op == "sqrt" and not survey.ranges.range(t).positive for t in terms):
+        opening += [algebraic.conjugate] * all(t.op in _ALGEBRAIC for t in terms if t.variables)
+    if any(t.op == "exp" and _has_logarithm(t) for t in terms):
+        opening.append(algebraic.logarithms)
     at_zeros = [touching.touch, touching.lagrangian, touching.straighten]
-    at_ends = [limits.beyond_ranges, limits.invert, limits.inward, limits.tame]
-    if any(term.op in ("exp", "sin", "cos") for term in subterms(survey.goal)):
-        at_ends.append(at_ends.pop(1))
-    if len(survey.names) == 1:
-        return [
-            *at_zeros,
-            at_ends[0],
-            algebraic.factor,
-            *at_ends[1:],
-            algebraic.generalise,
-            algebraic.rationalise,
-            weaken.weaken,
-        ]
-    opening = [algebraic.generalise, weaken.confine, algebraic.factor]
-    if len(survey.conditions) > 1 and (not survey.touches or unbounded_variables(survey.goal)):
-        opening.append(weaken.weaken)
-    if sum(len(found.active) > 1 for found in survey.touches) == len(survey.touches):
-        at_zeros = [*at_zeros[1:], at_zeros[0]]
-    rest = [limits.outward, *at_zeros, *at_ends, algebraic.rationalise, weaken.weaken]
-    return list(dict.fromkeys([*opening, *rest]))
+    if all(len(found.active) > 1 for found in survey.touches):
+        at_zeros.append(at_zeros.pop(0))
+    at_ends = [limits.beyond_ranges, algebraic.factor, limits.invert, limits.inward, limits.tame]
+    if any(term.op in ("exp", "sin", "cos") for term in terms):
+        at_ends.append(at_ends.pop(2))
+    last = [algebraic.generalise, algebraic.logarithms, algebraic.conjugate, algebraic.rationalise]
+    return list(dict.fromkeys([*opening, limits.outward, *at_zeros, *at_ends, *last]))
+
+
+def _has_logarithm(term: Expr) -> bool:
+    return any(part.op == "log" and part.variables for part in postorder([term]))
 
 
 def _key(goal: Goal) -> object:
@@ -83,7 +84,7 @@ class Closer:
     def survey(self, goal: Goal) -> Survey:
         key = _key(goal)
         if key not in self._surveys:
-            self.left -= VISIT // 4
+            self.left -= (VISIT + goal_size(goal)) // 2
             self._surveys[key] = Survey(goal)
         return self._surveys[key]
 
@@ -93,7 +94,7 @@ class Closer:
         if key in self._proofs or key in self._failed or self.left <= 0 or run > MAX_RUN:
             return self._proofs.get(key)
         self.settings.check_time()
-        self.left -= VISIT * (1 + goal_size(goal) // 200)
+        self.left -= VISIT + goal_size(goal)
         self._failed.add(key)
         found = self._search(goal, depth, run + 1)
         if found is not None:
@@ -136,6 +137,7 @@ class Closer:
 
     def _try(self, tactic: Tactic, survey: Survey, depth: int, run: int) -> list[Step] | None:
         tries = 0
+        self.left -= goal_size(survey.goal) // 4
         try:
             for partial in tactic(survey):
                 self.settings.check_time()
@@ -192,6 +194,7 @@ def _rearranged(goal: Goal, ranges: Ranges) -> Partial | None:
 def _simplified(survey: Survey) -> Partial | None:
     return (
         structure.made_sure(survey)
+        or structure.off_zero(survey.goal, survey.ranges)
         or algebraic.vanished(survey)
         or tidied(survey.goal, survey.ranges)
         or algebraic.cleared(survey)

@@ -34,6 +34,8 @@ from .survey import Survey
 from .touching import moved
 
 MAX_LEMMAS = 8
+# Nearer to the end than this many pieces, samples in doubles mislead.
+SAMPLED_PIECES = 4
 _DOUBLINGS = (1, 3, 6, 12, 30, 100)
 
 
@@ -78,23 +80,14 @@ def beyond_ranges(survey: Survey) -> Iterator[Partial]:
     by its largest term and bounding the terms of the form 0 times infinity."""
     goal = survey.goal
     for end in _ends(survey)[:6]:
-        limit = end.value(goal)
-        if finite(limit) and not survey.ranges.range(var(end.name) - limit).nonzero:
-            if any(_indefinite(term, survey.ranges) for term in subterms(goal)):
-                yield applied(goal, ["cut", var(end.name), "<" if end.sign > 0 else ">", limit])
-            continue
-        for before, near, after in end.pieces(goal):
-            found = by_ranges(near) or _divided(near, end, survey.conditions)
-            if found is not None:
+        for k, (before, near, after) in enumerate(end.pieces(goal)):
+            found: Partial | None = [*(by_ranges(near) or ())]
+            if found or (found := _divided(near, end, survey.conditions, k < SAMPLED_PIECES)):
                 yield [*before, *found, *after]
                 break
 
 
-def _indefinite(term: Expr, ranges: Ranges) -> bool:
-    return term.op == "pow" and bool(term.args[1].variables) and ranges.range(term.args[0]).lo == 0
-
-
-def _divided(goal: Goal, end: End, conditions: list[int]) -> Partial | None:
+def _divided(goal: Goal, end: End, conditions: list[int], sampled: bool) -> Partial | None:
     for index in reversed(conditions[-4:]):
         expr, expander, ranges = goal.literal(index).expr, Expander(), ranges_without(goal, index)
         if end.name not in expr.variables or size(expr) > MAX_SIZE:
@@ -110,7 +103,9 @@ def _divided(goal: Goal, end: End, conditions: list[int]) -> Partial | None:
             )
         except (*REFUSALS, IndexError):
             continue
-        if (found := _with_lemmas(chain, end)) is not None:
+        if (closing := by_ranges(chain.goal)) is not None:
+            return [*chain.done, *closing]
+        if sampled and (found := _with_lemmas(chain, end)) is not None:
             return found
     return None
 
@@ -194,14 +189,14 @@ def tame(survey: Survey) -> Iterator[Partial]:
     for end in _ends(survey)[:2]:
         for before, near, after in end.pieces(survey.goal):
             chain = Chain(near)
-            while (term := wild_term(chain.goal)) is not None:
+            while (term := _wild_term(chain.goal)) is not None:
                 chain.rename(term)
             if not chain.done:
                 break
             yield [*before, *chain.partial, *after]
 
 
-def wild_term(goal: Goal) -> Expr | None:
+def _wild_term(goal: Goal) -> Expr | None:
     ranges = Ranges(goal, BITS)
     for term in reversed(subterms(goal)):
         if term.op in ("sin", "cos", "exp", "atan", "tanh", "atan2") and ranges.defined(term):

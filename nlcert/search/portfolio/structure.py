@@ -11,12 +11,13 @@ from ...kernel.ranges import ALLOWED, Ranges
 from ...language.evaluate import Evaluator, Truth
 from ...language.expr import FORMULAS, Expr, const, integer_exponent, node, postorder, var
 from ...language.functions import function_of
-from ...language.interval import finite
+from ...language.interval import finite, to_mpfr
 from ..steps import Partial, applied
 from .moves import (
     BITS,
     REFUSALS,
     Chain,
+    is_bound,
     linear_in,
     literals,
     size,
@@ -24,6 +25,7 @@ from .moves import (
     subterms,
     used_variables,
 )
+from .numbers import enclosure
 
 if TYPE_CHECKING:
     from .survey import Survey
@@ -64,11 +66,36 @@ def pruned(goal: Goal) -> Partial | None:
         return applied(goal, ["rewrite", pairs, BITS])
     on_box = Evaluator(goal.box, BITS)
     firsts = {h: i for i, h in reversed(list(enumerate(goal.hypotheses)))}
-    kept = sorted(i for h, i in firsts.items() if isinstance(h, Either) or not _idle(h, on_box))
+    useful = {i for h, i in firsts.items() if isinstance(h, Either) or not _idle(h, on_box)}
+    kept = sorted(useful - _weaker_bounds(goal, useful))
     if len(kept) == len(goal.hypotheses) and len(used) == len(goal.box):
         return None
     found = applied(goal, ["keep", kept])
     return None if found[-1] == goal else found
+
+
+def _weaker_bounds(goal: Goal, chosen: set[int]) -> set[int]:
+    """The bounds that another one on the same side of the same variable makes needless."""
+    sides: dict[tuple[str, bool], list[tuple[mpq, bool, int]]] = {}
+    for index, literal in literals(goal):
+        if index in chosen and is_bound(literal):
+            (name,) = literal.expr.variables
+            slope, rest = map(enclosure, linear_in(literal.expr, name) or ())
+            if slope.nonzero and (room := rest / abs(slope)).bounded:
+                rounded = mpq(to_mpfr(room.middle, 200, True)) if room.nonzero else mpq(0)
+                entry = (rounded, literal.relation != ">", index)
+                sides.setdefault((name, slope.positive), []).append(entry)
+    return {index for entries in sides.values() for _, _, index in sorted(entries)[1:]}
+
+
+def off_zero(goal: Goal, ranges: Ranges) -> Partial | None:
+    """Treat apart the points at which the base of a variable power is 0."""
+    for term in subterms(goal):
+        if term.op == "pow" and term.args[1].variables:
+            base = ranges.range(term.args[0])
+            if base.lo == 0 < base.hi and not base.lo_open and ranges.defined(term.args[0]):
+                return applied(goal, ["cut", term.args[0], ">", mpq(0)])
+    return None
 
 
 def _idle(literal: Literal, on_box: Evaluator) -> bool:

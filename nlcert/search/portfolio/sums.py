@@ -88,6 +88,8 @@ def is_sparse(goal: Goal) -> bool:
     terms = [] if target is None else narrow_summands(goal.literal(target).expr, widest)
     widths = [len(term.variables) for _, term in terms if term.variables]
     wide = sum(width > widest for width in widths)
+    if len(goal.box) <= MAX_GROUP:
+        return bool(widths) and not wide
     return bool(widths) and (2 * wide < len(widths) or (wide <= 2 and len(goal.box) > 12))
 
 

@@ -148,12 +148,14 @@ class Survey:
     def sample(self, exprs: Sequence[Expr]) -> Array:
         return Program(exprs, self.names).values(self.points)
 
-    def holding(self, indices: Iterable[int]) -> Array:
-        """At which samples these inequalities seem to hold."""
+    def holding(self, indices: Iterable[int], clearly: bool = False) -> Array:
+        """At which samples these inequalities seem to hold; if `clearly`, by more than noise."""
         mask = np.ones(SAMPLES, dtype=bool)
         for index in indices:
             row, literal = self.values[self.rows[index]], self.literals[index]
             true = row > 0 if literal.relation == ">" else row >= 0
+            if clearly and index in self.conditions:
+                true = row > 1e-10 * self.scales[self.rows[index]]
             mask &= true if literal.sure else true | np.isnan(row)
         return mask
 

@@ -11,7 +11,7 @@ from ...kernel.derivative import derivative
 from ...kernel.goal import Goal
 from ...language.evaluate import Evaluator
 from ...language.expr import ONE, Expr, const, postorder, substitute, var
-from ...language.interval import Interval
+from ...language.interval import Interval, finite
 from ..steps import Partial, applied, premises
 from .laurent import Expander, written
 from .moves import (
@@ -72,7 +72,11 @@ def touch(survey: Survey) -> Iterator[Partial]:
         at = [found.point for found in touches if index in found.active]
         point, zeros = _largest_zero_set(survey, index, at)
         offsets = {name: value for name, value in zeros.items() if value.op != "const"}
-        if offsets:
+        curved = any(value.variables for value in offsets.values())
+        apart = None if curved or (len(zeros) == 1 and not offsets) else _apart(survey, zeros)
+        if apart is not None:
+            yield apart
+        elif offsets:
             yield shifted(survey.goal, offsets)
         else:
             yield from _approach(survey, index, point, {x: c.value for x, c in zeros.items()})
@@ -139,6 +143,7 @@ def _approach(
         for name, value in centre.items()
         if value in goal.box[name][:2]
     }
+    at_corner = len(sides) == len(centre)
     if len(centre) == 1 and not sides:
         yield applied(goal, ["split", *centre, *centre.values()])
         return
@@ -147,28 +152,37 @@ def _approach(
         sides = {
             x: side for x, side in sides.items() if there.range(derivative(literal.expr, x)).nonzero
         }
+    strictly = literal.relation == ">="
     for name, side in list(sides.items())[:1]:
+        far = goal.box[name][side == "lower"]
+        if (
+            len(centre) == 1
+            and finite(far)
+            and survey.vanishes(_at(literal.expr, {name: const(far)}))
+        ):
+            yield moved(goal, index, name, "upper" if side == "lower" else "lower", strictly)
         for box in neighbourhoods(goal, centre):
             before, near, after = carved(goal, box)
-            yield [*before, *moved(near, index, name, side, literal.relation == ">="), *after]
+            yield [*before, *moved(near, index, name, side, strictly), *after]
     if len(centre) > 1:
-        yield _apart(survey, centre) or applied(
-            goal, ["rays", list(centre.items()), fresh_name(goal)]
-        )
+        # Rays keep an end of an unbounded box only if they start there.
+        whole = at_corner or all(goal.box[name].bounded for name in centre)
+        before, near, after = carved(goal, list(neighbourhoods(goal, centre))[0 if whole else 1])
+        yield [*before, *applied(near, ["rays", list(centre.items()), fresh_name(near)]), *after]
 
 
-def _apart(survey: Survey, centre: dict[str, mpq]) -> Partial | None:
-    """Split between the centre and another touching point."""
-    distances = [
-        (enclosure(other.point[name]).middle - value, name)
-        for other in survey.touches
-        for name, value in centre.items()
-    ]
-    distance, name = max(distances, key=lambda pair: abs(pair[0]))
-    if not distance:
+def _apart(survey: Survey, zeros: Point) -> Partial | None:
+    """Split between these zeros and another place that needs care."""
+    goal, centre = survey.goal, {name: mpq(approximate(value)) for name, value in zeros.items()}
+    places = [(x, mpq(approximate(other.point[x]))) for other in survey.touches for x in centre]
+    places += [(x, goal.box[x][side == "upper"]) for x, side in survey.singular_ends if x in centre]
+    name, place = max(places, key=lambda pair: abs(pair[1] - centre[pair[0]]))
+    distance = place - centre[name]
+    if abs(distance) <= abs(place) / 2**40:
         return None
-    cut = simplest(*sorted(centre[name] + distance * k / 3 for k in (1, 2)))
-    return applied(survey.goal, ["split", name, cut])
+    return applied(
+        goal, ["split", name, simplest(*sorted(place - distance * k / 3 for k in (1, 2)))]
+    )
 
 
 def neighbourhoods(goal: Goal, centre: dict[str, mpq]) -> Iterator[dict[str, Interval]]:

@@ -21,12 +21,13 @@ _REACHES = [mpq(2) ** k for k in (0, 2, 4, 6, 10, 20, 40)]
 
 
 def weaken(survey: Survey) -> Iterator[Partial]:
-    """Keep the bounds, with one condition, with those on bounded variables, or with all but one."""
+    """Keep the bounds, and only some of the conditions."""
     goal, every = survey.goal, survey.conditions
     bounds = [index for index in survey.literals if index not in every]
     loose = set(unbounded_variables(goal))
     inequalities = [i for i in every if survey.literals[i].relation != "=="]
     subsets = [
+        _core(survey, bounds),
         *([index] for index in reversed(inequalities)),
         [index for index in every if not survey.literals[index].expr.variables & loose],
         *([index for index in every if index != left] for left in every if len(every) > 2),
@@ -34,6 +35,18 @@ def weaken(survey: Survey) -> Iterator[Partial]:
     for subset in list(dict.fromkeys(map(tuple, subsets)))[:MAX_SUBSETS]:
         if 0 < len(subset) < len(every):
             yield Chain(goal).keep(sorted([*bounds, *subset])).partial
+
+
+def _core(survey: Survey, bounds: list[int]) -> list[int]:
+    """A minimal set of conditions that no sample satisfies, or all of them."""
+    core = [i for i in survey.conditions if survey.literals[i].relation != "=="]
+    if survey.holding(bounds + core, clearly=True).any():
+        return survey.conditions
+    for index in sorted(core, key=lambda i: survey.literals[i].relation == ">"):
+        rest = [i for i in core if i != index]
+        if not survey.holding(bounds + rest, clearly=True).any():
+            core = rest
+    return core
 
 
 def linear_limit(goal: Goal) -> Partial | None:
