@@ -48,7 +48,7 @@ def check(
     >>> check("sin(x) + x*y >= -1.5", {"x": (0, 2), "y": (-0.5, 1)}).status
     'proved'
     """
-    source = _source("claim", claim, variables, constraints, definitions)
+    source = _source("claim", claim, variables, constraints, definitions, using)
     options = Options("check", method, solver, timeout, using=tuple(using))
     return _solve(source, options, jobs, executor)
 
@@ -74,7 +74,9 @@ def bound(
     is minimised unless `sense` is "maximize". The status is bounded (to within `tol`, times the
     optimum's size where that is above 1), infeasible, unbounded or unknown.
     """
-    source = _optimisation(objective, sense, variables, constraints, definitions)
+    source = _source(
+        _sense(sense, objective), objective, variables, constraints, definitions, using
+    )
     options = Options("bound", method, solver, timeout, _tolerance(tol), tuple(using))
     return _solve(source, options, jobs, executor)
 
@@ -94,7 +96,9 @@ def reduce(
 
     The arguments are those of `bound`. The status is reduced, not_dcp or unknown.
     """
-    source = _optimisation(objective, sense, variables, constraints, definitions)
+    source = _source(
+        _sense(sense, objective), objective, variables, constraints, definitions, using
+    )
     return _solve(source, Options("reduce", timeout=timeout, using=tuple(using)), jobs, None)
 
 
@@ -210,9 +214,9 @@ def _whole_problem(given: Any) -> Source | None:
         return Source(os.fspath(given))
     cvxpy = sys.modules.get("cvxpy")
     if cvxpy is not None and isinstance(given, cvxpy.Problem):
-        from .formats.cvxpy_input import from_cvxpy
+        from .formats.cvxpy_input import cvxpy_document
 
-        return Source("", from_cvxpy(given).document)
+        return Source("", cvxpy_document(given))
     return None
 
 
@@ -233,17 +237,17 @@ def _batch_sources(given: Any) -> list[Source]:
         return [Source("", error)]
 
 
-def _optimisation(
-    objective: Any, sense: str | None, variables: Any, constraints: Any, definitions: Any
-) -> Source:
+def _sense(sense: str | None, objective: Any) -> str:
     if sense is not None and sense not in _SENSES:
         raise InputError(f"unknown sense {sense!r}", 'choose "minimize" or "maximize"')
     if sense is not None and _whole_problem(objective) is not None:
         raise InputError("a whole problem states its own sense", "leave out sense=")
-    return _source(_SENSES[sense or "minimize"], objective, variables, constraints, definitions)
+    return _SENSES[sense or "minimize"]
 
 
-def _source(key: str, goal: Any, variables: Any, constraints: Any, definitions: Any) -> Source:
+def _source(
+    key: str, goal: Any, variables: Any, constraints: Any, definitions: Any, using: Sequence[Any]
+) -> Source:
     if isinstance(constraints, str) or not isinstance(constraints, Iterable):
         constraints = [] if constraints is None else [constraints]
     constraints = list(constraints)
@@ -254,8 +258,12 @@ def _source(key: str, goal: Any, variables: Any, constraints: Any, definitions: 
             raise InputError(cause, "leave them out, or pass an expression")
         return source
     document: dict[str, Any] = {"variables": _named("variables", variables, _range)}
-    if definitions:
-        document["definitions"] = _named("definitions", definitions, to_text)
+    defined = _named("definitions", definitions, to_text)
+    taken = {head.partition("(")[0].strip() for head in defined}
+    atoms = dict(item.definition for item in using if hasattr(item, "definition"))
+    defined = {h: body for h, body in atoms.items() if h.partition("(")[0] not in taken} | defined
+    if defined:
+        document["definitions"] = defined
     if constraints:
         with located("constraints"):
             document["constraints"] = [to_text(constraint) for constraint in constraints]

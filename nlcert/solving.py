@@ -35,10 +35,9 @@ def within(result: Result, tol: Fraction) -> bool:
 
 
 def _width(result: Result) -> tuple[int, Fraction]:
-    """An order on open results: the sides that are missing, then the distance between the two."""
-    if result.lower is None or result.upper is None:
-        return (result.lower is None) + (result.upper is None), Fraction(0)
-    return 0, result.upper - result.lower
+    """An order on open results: the sides that are missing, then how loose the others are."""
+    missing = (result.lower is None) + (result.upper is None)
+    return missing, (result.upper or Fraction(0)) - (result.lower or 0)
 
 
 def _require_command(problem: Problem, command: str | None) -> None:
@@ -79,8 +78,7 @@ class _Solver:
             result = self.attempt(search)
             if result.status != "unknown":
                 return self.timed(result)
-            better = min(result, self.best, key=_width)
-            self.best = replace(better, message=result.message, resisted=result.resisted)
+            self.best = min(result, self.best, key=_width)
         return self.timed(self.best)
 
     def searches(self) -> Iterator[Callable[[], Outcome]]:

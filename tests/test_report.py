@@ -16,10 +16,9 @@ import pytest
 import nlcert
 from nlcert.cli import main
 from nlcert.language.problem import read_problem
+from nlcert.report.subdivision import plane_of
 from nlcert.report.trace import trace
 from nlcert.report.typeset import typeset
-
-pytest.importorskip("matplotlib", reason="needs the extra [report]")
 
 MARKUP = '</title><script>document.title="x"</script><b id="bold">$\\frac{$ & "q"'
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
@@ -127,6 +126,15 @@ def test_the_cells_cover_the_box_and_leave_out_lemmas():
     steps = [["split", "x", 1], leaf, ["have", 0, "<", 9], ["split", "x"], leaf, leaf, leaf]
     proof = {"kind": "claim", "derivation": {"terms": [["var", "x"]], "steps": steps}}
     assert [cell.box["x"][:2] for cell in trace(problem, proof).cells] == [(0, 1), (1, 4)]
+
+
+def test_a_cut_divides_its_box_along_the_term():
+    problem = read_problem({"variables": {"x": [0, 1], "y": [0, 1]}, "claim": "x < 5"})
+    terms = [["var", "x"], ["var", "y"], ["add", 0, 1]]
+    steps = [["cut", 2, "<", 1], ["range", 64], ["range", 64]]
+    traced = trace(problem, {"kind": "claim", "derivation": {"terms": terms, "steps": steps}})
+    above, below = (outline.sum(axis=1) for outline in plane_of(problem, traced).polygons["range"])
+    assert (below.min(), below.max(), above.min(), above.max()) == pytest.approx((0, 1, 1, 2))
 
 
 @pytest.mark.parametrize(

@@ -22,10 +22,11 @@ from ..language.problem import Problem
 from ..results import Coordinate, Result
 from ..wording import counted
 from .sampling import Array, margin, on_line, values, window
-from .trace import Cell, Parabola, Trace, trace
+from .subdivision import plane_of
+from .trace import Parabola, Trace, trace
 
 FUNCTIONS_SHOWN = 12
-PARABOLAS_SHOWN = 24
+PARABOLAS_SHOWN = 16
 SLICES_SHOWN = 3
 BARS_SHOWN = 15
 SAMPLES = 401
@@ -77,51 +78,30 @@ def _short(text: str, length: int = 40) -> str:
     return text if len(text) <= length else text[: length - 3] + "..."
 
 
-def _clipped(cell: Cell, name: str, view: tuple[float, float]) -> tuple[float, float]:
-    part = cell.box.get(name)
-    return view if part is None else (max(float(part.lo), view[0]), min(float(part.hi), view[1]))
-
-
 def _subdivision(problem: Problem, traced: Trace) -> str:
-    order = sorted(problem.variables, key=lambda name: -traced.splits[name])
-    cut = [name for name in order[2:] if traced.splits[name]]
-    views = {
-        name: window(problem, name, [e for c in traced.cells for e in c.box.get(name, ())[:2]])
-        for name in order[:2] + cut
-    }
-    spans = [(c, {name: _clipped(c, name, views[name]) for name in views}) for c in traced.cells]
-    spans = [(c, span) for c, span in spans if all(lo <= hi for lo, hi in span.values())] or spans
-    # The slice goes through the smallest box, where the proof had the most to do.
-    smallest = min(
-        (span for _, span in spans),
-        key=lambda span: sum(math.log(hi - lo) if hi > lo else 1e3 for lo, hi in span.values()),
-    )
-    at = {name: 0.501 * smallest[name][0] + 0.499 * smallest[name][1] for name in cut}
-    shapes: dict[str, list[Any]] = {}
-    for cell, span in spans:
-        if all(span[name][0] <= at[name] <= span[name][1] for name in cut):
-            (x0, x1), (y0, y1) = span[order[0]], span[order[1]] if order[1:] else (0, 1)
-            shapes.setdefault(cell.rule, []).append([(x0, y0), (x1, y0), (x1, y1), (x0, y1)])
+    plane = plane_of(problem, traced)
+    (across, span), *upward = plane.axes.items()
     axes = _axes()
-    place = axes.transData if order[1:] else axes.get_xaxis_transform()
-    for rule, corners in shapes.items():
-        style: Any = {"facecolor": _RULE_COLOURS.get(rule, _RED), "edgecolor": "white", "lw": 0.5}
-        cells = PolyCollection(corners, label=rule, transform=place, **style)
-        cells.set_rasterized(len(corners) > 2000)
-        axes.add_collection(cells, autolim=False)
-    axes.set(xlim=views[order[0]], xlabel=_short(order[0]))
-    if order[1:]:
-        axes.set(ylim=views[order[1]], ylabel=_short(order[1]))
+    place = axes.transData if upward else axes.get_xaxis_transform()
+    for rule, polygons in plane.polygons.items():
+        style: Any = {"facecolor": _RULE_COLOURS.get(rule, _RED), "transform": place, "lw": 0}
+        faces = PolyCollection(polygons, label=rule, **style)
+        # Cases share a box, so the edges lie over all the faces.
+        edges = PolyCollection(polygons, **style | {"facecolor": "none", "ec": "white", "lw": 0.7})
+        edges.set_zorder(1.5)
+        for layer in (faces, edges):
+            layer.set_rasterized(len(polygons) > 1000)
+            axes.add_collection(layer, autolim=False)
+    axes.set(xlim=span, xlabel=_short(across))
+    if upward:
+        axes.set(ylim=upward[0][1], ylabel=_short(upward[0][0]))
     else:
-        line = np.linspace(*views[order[0]], SAMPLES)
-        axes.plot(line, _quantity(problem, {order[0]: line}), color="black")
+        line = np.linspace(*span, SAMPLES)
+        axes.plot(line, _quantity(problem, {across: line}), color="black")
         axes.set(ylabel="objective" if problem.sense else "margin")
-    caption = "The subdivision, coloured by rule."
-    if cut:
-        shown = counted(sum(map(len, shapes.values())), "box")
-        where = _short(", ".join(f"{name} = {value:.4g}" for name, value in at.items()), 90)
-        caption = f"The subdivision, coloured by rule: {shown} in the slice at {where}."
-    return _figure(axes, "subdivision", caption)
+    where = _short(", ".join(f"{name} = {value:.4g}" for name, value in plane.fixed.items()), 90)
+    caption = "The subdivision, coloured by rule" + f", in the slice at {where}" * bool(where)
+    return _figure(axes, "subdivision", caption + ".")
 
 
 def _parabolas(atom: Expr, parabolas: list[Parabola]) -> str:
@@ -187,8 +167,9 @@ def _times(traced: Trace, result: Result) -> str:
     labels = [f"{rule} × {traced.uses[rule]:,}" if traced.uses[rule] else rule for rule in spent]
     axes = _axes()
     colours = [_RULE_COLOURS.get(rule, _GREY) for rule in spent]
-    axes.barh(labels, [1000 * seconds for seconds in spent.values()], 0.6, color=colours)
-    axes.set(xlabel="milliseconds", ylim=(min(len(spent) - 4.5, -0.5), len(spent) - 0.5))
+    axes.barh(labels, list(spent.values()), 0.6, color=colours)
+    axes.set(xlabel="seconds", ylim=(min(len(spent) - 4.5, -0.5), len(spent) - 0.5))
+    axes.locator_params(axis="x", nbins=4)
     search = "the search, and " * bool(result.search_seconds)
     return _figure(axes, "time", f"Where the time went: {search}the kernel's check by rule.")
 

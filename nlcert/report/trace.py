@@ -5,7 +5,7 @@ from __future__ import annotations
 import time
 from collections import Counter, defaultdict
 from collections.abc import Iterator
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple
 
 from ..kernel.certificate import KINDS
 from ..kernel.derivation import Checker, load
@@ -15,14 +15,13 @@ from ..language.expr import Expr
 from ..language.interval import Interval
 from ..language.problem import Problem
 
-Box: TypeAlias = dict[str, Interval]
-
 
 class Cell(NamedTuple):
-    """A part of the box, and the rule that closes it or turns it into another goal."""
+    """The part of `box` where all `cuts` are >= 0, and the rule that closes or transforms it."""
 
-    box: Box
-    rule: str
+    box: dict[str, Interval]
+    cuts: tuple[Expr, ...] = ()
+    rule: str = ""
 
 
 class Parabola(NamedTuple):
@@ -44,10 +43,10 @@ class Trace(Checker):
         self.uses: Counter[str] = Counter()
         self.parabolas: dict[Expr, dict[Parabola, None]] = defaultdict(dict)
         # For each open goal, its part of the problem's box; None in a lemma or inside a cell.
-        self._places: list[Box | None] = []
+        self._places: list[Cell | None] = []
 
     def refute(self, goal: Goal, derivation: object) -> None:
-        self._places.append(goal.box)
+        self._places.append(Cell(goal.box))
         super().refute(goal, derivation)
 
     def _apply(self, name: str, goal: Goal, terms: Terms, arguments: list[Any]) -> list[Goal]:
@@ -59,27 +58,31 @@ class Trace(Checker):
             for atom, parabola in _parabolas(terms, *arguments[1:3]):
                 self.parabolas[atom][parabola] = None
         place = self._places.pop()
-        places: list[Box | None] = [None] * len(premises)
-        if place is not None and self._note(name, place, premises, arguments):
-            places = [place | premise.box for premise in premises]
-            if name == "have":
-                places[0] = None
-        self._places += reversed(places)
+        places = (
+            [] if place is None else self._parts(place._replace(rule=name), premises, arguments)
+        )
+        if places and name == "have":
+            places[0] = None
+        elif places and name == "cut":
+            gap = terms[arguments[0]] - rational(arguments[2])
+            sides = (gap, -gap) if "<" in arguments[1] else (-gap, gap)
+            places = [p and p._replace(cuts=(*p.cuts, side)) for p, side in zip(places, sides)]
+        self._places += reversed(places or [None] * len(premises))
         return premises
 
-    def _note(self, name: str, box: Box, premises: list[Goal], arguments: list[Any]) -> bool:
-        """Record the cell that the step settles, and say whether its premises are still cells."""
-        if name == "split":
+    def _parts(self, cell: Cell, premises: list[Goal], arguments: list[Any]) -> list[Cell | None]:
+        """Record what the step settles, and return the places of its premises if they have any."""
+        if cell.rule == "split":
             self.splits[arguments[0]] += 1
-        elif name == "narrow":
+        elif cell.rule == "narrow":
             variable, side = arguments[:2]
-            whole, kept = box[variable], premises[0].box[variable]
+            whole, kept = cell.box[variable], premises[0].box[variable]
             ends = (whole.lo, kept.lo) if side == "lower" else (kept.hi, whole.hi)
-            self.cells.append(Cell({**box, variable: Interval(*ends)}, name))
-        elif not premises or not all(p.box.items() <= box.items() for p in premises):
-            self.cells.append(Cell(box, name))
-            return False
-        return True
+            self.cells.append(cell._replace(box=cell.box | {variable: Interval(*ends)}))
+        elif not premises or not all(p.box.items() <= cell.box.items() for p in premises):
+            self.cells.append(cell)
+            return []
+        return [cell._replace(box=cell.box | premise.box) for premise in premises]
 
 
 def _parabolas(terms: Terms, atoms: list[Any], parts: list[Any]) -> Iterator[tuple[Expr, Parabola]]:

@@ -144,6 +144,8 @@ def _section(label: str, entries: list[str], total: int, separator: str = "<br>"
 
 def typeset(problem: Problem) -> str:
     try:
+        if type(problem) is not Problem:  # arrays would be written out entry by entry
+            raise _TooBig
         variables, definitions, constraints, goal = problem.surface()
         ranges = [_range(name, *ends) for name, ends in list(variables.items())[:LISTED]]
         defined = [
