@@ -157,7 +157,8 @@ class Subdivision:
         """Decide about `effort` fine boxes with the kernel's own models, at rising precision."""
         work, judge = self.work, Judge(self.goal)
         limit = work.boxes + (effort if effort is not None else 2**62)
-        work.seems_false, given_up = False, []
+        work.seems_false = False
+        given_up: list[int] = []
         while work.fine and judge.rows and work.boxes < limit and not work.seems_false:
             if self.settings.seconds_left() <= 0 or len(given_up) > MAX_FINE:
                 break

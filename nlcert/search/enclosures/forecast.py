@@ -344,9 +344,10 @@ class Forecast:
         growth = self._shares(a) * found.remainder
         growth[1:] *= self.degree + 1
         growth[-1] = 0
+        growth[:: len(growth) - 1] += 4 * self.unit * (1 + t.reach) ** self.degree
         error += growth
         error[0, np.isnan(error[0])] = np.inf
-        scale = np.maximum(-found.lo, found.hi) + 4 * self.unit / ROUNDING * (1 + t.reach)
+        scale = np.maximum(-found.lo, found.hi)
         result = self._tighter(a.variables, p, error, found.lo, found.hi, [a], scale)
         result.total = True if found.total.all() else found.total
         return result
