@@ -1,4 +1,4 @@
-"""Random expressions, and their values by mpmath: an oracle that shares no arithmetic with nlcert."""
+"""Random expressions, and their values by mpmath: an oracle independent of nlcert."""
 
 from fractions import Fraction
 
