@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from fractions import Fraction
 from functools import cached_property
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple
 
 import numpy as np
 from gmpy2 import mpq
@@ -23,10 +23,18 @@ from .floats import Program, Vector, as_matrix
 from .geometry import Geometry
 from .settling import Settler
 
-Documents: TypeAlias = Iterator[dict[str, Any]]
+
+class Candidate(NamedTuple):
+    """`cost` is the bound or the value that it will give, if in floating point that seems sure."""
+
+    solution: dict[str, Any]
+    cost: float | None = None
+
 
 # Up to this many nonzeros it is cheap to guess that a solution consists of simple fractions.
 SMALL = 300
+# A variable beyond this may be on its way to infinity, which is slow to reach through 1/sqrt(x).
+FAR = 1e3
 FACES = (1e-9, 1e-7, 1e-5, 1e-3)
 
 
@@ -67,7 +75,9 @@ class Candidates:
     def _points(self) -> Settler:
         return stage_settler(self.stage)
 
-    def duals(self, y: Vector, prices: Vector, budget: float, with_cost: bool = True) -> Documents:
+    def duals(
+        self, y: Vector, prices: Vector, budget: float, with_cost: bool = True
+    ) -> Iterator[Candidate]:
         """Multipliers near `y`, whose bound is worse by about `budget` at most if the rows' values
         are `prices`. Where every dual point has some zeros, only a face of the cones will do."""
         program, whole = self.program, Geometry(self.program.cones, dual=True)
@@ -76,7 +86,7 @@ class Candidates:
         settler = Settler(range(len(y)), equations, program.matrix.T)
         if self.small:
             for guess in _guesses(y, 1e-2):
-                yield settler.solution(guess, whole.room(np.array(guess, dtype=float)))
+                yield Candidate(settler.solution(guess, whole.room(np.array(guess, dtype=float))))
         seen = set()
         for threshold in (None, *FACES):
             geometry, start = whole, y
@@ -92,7 +102,11 @@ class Candidates:
                 )
                 found = centre_dual(program, cost, geometry, inside, self.rounds)
                 if found is not None:
-                    yield settler.solution(list(map(mpq, found.tolist())), geometry.room(found))
+                    solution = settler.solution(
+                        list(map(mpq, found.tolist())), geometry.room(found)
+                    )
+                    bound = program.offset - program.constants @ found
+                    yield Candidate(solution, bound if settler.covers(solution) else None)
 
     def _room(self, x: Vector) -> Vector:
         """How far each of the stage's variables can move on its own."""
@@ -103,35 +117,43 @@ class Candidates:
         total = abs(program.matrix.T) @ strain
         return np.asarray(1 / np.maximum(total, 1e-9))[: len(self.stage.variables)]
 
-    def points(self, x: Vector, prices: Vector, budget: float) -> Documents:
+    def _point(self, x: Vector, digits: int = 17) -> Candidate:
+        program = self.program
+        values = decimals(x[: len(self.stage.variables)], digits)
+        solution = self._points.solution(values, self._room(x))
+        sure = self._is_inside(x) and self._points.covers(solution)
+        return Candidate(solution, program.cost @ x + program.offset if sure else None)
+
+    def _is_inside(self, x: Vector) -> bool:
+        program, rows = self.program, self.program.rows_at(x)
+        noise = 1e-14 * (abs(program.matrix) @ np.abs(x) + np.abs(program.constants))
+        room = Geometry(program.cones, dual=False).room(rows)
+        room[program.cones.zero] = (2 * noise - np.abs(rows))[program.cones.zero]
+        return bool((room >= noise / 10).all())
+
+    def points(self, x: Vector, prices: Vector, budget: float) -> Iterator[Candidate]:
         """Points of the stage near `x`, whose objective is worse by about `budget` at most if the
         multipliers are `prices`."""
         program, count = self.program, len(self.stage.variables)
         geometry, rows = Geometry(program.cones, dual=False), program.rows_at(x)
         if self.small:
             for guess in _guesses(x[:count], 1e-2):
-                yield self._points.solution(guess, self._room(x))
-        scale = abs(program.matrix) @ np.abs(x) + np.abs(program.constants)
-        if (
-            self.small
-            or not self._points.equations
-            or (
-                (np.abs(rows) <= 1e-14 * scale)[program.cones.zero].all()
-                and geometry.room(rows).min(initial=0) >= 0
-            )
-        ):
-            yield self._points.solution(
-                decimals(x[:count], 12 if self.small else 17), self._room(x)
-            )
+                yield Candidate(self._points.solution(guess, self._room(x)))
+            yield self._point(x, 12)
+        elif not self.stage.constraints or self._is_inside(x):
+            yield self._point(x)
         for share in (1e-2, 1):
             inside = geometry.pushed(rows, steps_within(share * budget, geometry, rows, prices))
-            centred = centre_primal(program, geometry, x, inside, self.rounds)
-            yield self._points.solution(decimals(centred[:count]), self._room(centred))
-        yield from self._on_faces(x, rows, scale)
+            yield self._point(centre_primal(program, geometry, x, inside, self.rounds))
+        yield from map(Candidate, self._on_faces(x, rows))
+        far = np.abs(x) > FAR
+        for factor in (1e4, 1e8, 1e16, 1e64) if far[:count].any() else ():
+            yield Candidate(self._point(np.where(far, factor * x, x)).solution)
 
-    def _on_faces(self, x: Vector, rows: Vector, scale: Vector) -> Documents:
+    def _on_faces(self, x: Vector, rows: Vector) -> Iterator[dict[str, Any]]:
         """Where inequalities leave no interior, those that are nearly tight are made exactly so."""
         program, count = self.program, len(self.stage.variables)
+        scale = abs(program.matrix) @ np.abs(x) + np.abs(program.constants)
         kinds = np.array(kinds_of_rows(self.conic), dtype=str)
         own = (kinds == "nonnegative") & (abs(program.matrix[:, count:]).sum(axis=1) == 0)
         for threshold in FACES[:3]:
@@ -142,7 +164,7 @@ class Candidates:
                 if not solution["plan"]:
                     yield solution
 
-    def rays(self, direction: Vector) -> Documents:
+    def rays(self, direction: Vector) -> Iterator[dict[str, Any]]:
         """Directions near a solver's ray. Rows that hardly move along it are held still."""
         program, conic = self.program, self.conic
         direction = direction / (np.abs(direction).max(initial=0) or 1)
@@ -183,3 +205,13 @@ class Candidates:
         cones = replace(program.cones, scalar=np.append(program.cones.scalar, len(strict)))
         cost = np.append(0 * program.cost, -1)
         return Program(matrix, np.append(program.constants, 1), cost, 0, cones)
+
+    def faces(self, program: Program, y: Vector) -> Iterator[Program]:
+        """Relaxations without the cones whose multipliers nearly vanish. Where no dual point is
+        strictly inside the cones, a solver only creeps towards the face on which they all lie."""
+        whole, seen = Geometry(program.cones, dual=True), {program.cones.count()}
+        for threshold in FACES:
+            cones = whole.face(y, threshold * np.abs(y).max(initial=0))[0].cones
+            if cones.count() not in seen:
+                seen.add(cones.count())
+                yield replace(program, cones=replace(cones, zero=program.cones.zero))

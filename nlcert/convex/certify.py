@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from typing import Any
 
@@ -17,7 +17,7 @@ from ..kernel.derivation import Checker
 from ..language.errors import Rejected
 from ..language.interval import INF, REALS, Interval, finite
 from ..search.settings import Settings
-from .candidates import Candidates, decimals, stage_settler
+from .candidates import Candidate, Candidates, decimals, stage_settler
 from .floats import Vector
 from .reducing import Chain
 from .solvers import Attempt, Solved, solve
@@ -29,7 +29,10 @@ FLOORS = (20, 40, 160, 1e4, 1e8, 1e14)
 
 class Certifier:
     """`bound` and `value` are oriented as for a minimum: no feasible point is better than the
-    first, and `point` is as good as the second. `enough` may end the search early."""
+    first, and `point` is as good as the second. `enough` may end the search early.
+
+    If `hasty`, what seems sure in floating point is left for the kernel's one check at the end.
+    """
 
     def __init__(
         self,
@@ -37,11 +40,13 @@ class Certifier:
         settings: Settings,
         tol: mpq,
         enough: Callable[[Certifier], bool] = lambda _: False,
+        hasty: bool = False,
     ) -> None:
         self.links, self.conic, self.settings = chain.links, chain.conic, settings
         self.tol, self.enough = tol, enough
         self.checker = Checker(deadline=settings.deadline)
         self.candidates = Candidates(chain.links[-1].after, chain.conic)
+        self.hasty = hasty and not self.candidates.small and len(chain.links) == 1
         self.minimize = chain.links[0].after.sense == "minimize"
         self.shows = "bounded"
         self.parts: dict[str, Any] = {}
@@ -87,11 +92,11 @@ class Certifier:
         program = self.candidates.program
         self.last = solved = solve(program, attempt, self.settings.seconds_left())
         if solved.status == "infeasible":
-            self._try_infeasible(solved.y)
+            self._try_infeasible(self._multipliers(solved.y, attempt, with_cost=False))
         elif solved.status == "unbounded":
             self._try_unbounded(solved.x, attempt)
         else:
-            self._try_optimal(solved)
+            self._try_optimal(solved, attempt)
             if self.point is None and not self.is_done():
                 self._try_strict(attempt)
 
@@ -113,18 +118,42 @@ class Certifier:
     def _oriented(self, values: Interval) -> Interval:
         return values if self.minimize else -values
 
-    def _try_optimal(self, solved: Solved) -> None:
+    def _try_optimal(self, solved: Solved, attempt: Attempt) -> None:
         candidates, (_, x, y) = self.candidates, solved
         budget, target = self._budget(x)
         slack = 0.4 * self.tol * max(1, abs(target)) if finite(target) else 0
-        if not self.bound.lo >= target:
-            for dual in candidates.duals(y, candidates.program.rows_at(x), budget):
-                if self._offer_dual(dual) and self.bound.lo >= target - slack:
-                    break
+        prices = candidates.program.rows_at(x)
+        for start in self._multipliers(y, attempt) if not self.bound.lo >= target else ():
+            duals = candidates.duals(start, prices, budget)
+            if any(self._take_dual(dual) and self.bound.lo >= target - slack for dual in duals):
+                break
+        target = min(target, self.bound.lo + slack) if finite(self.bound.lo) else target
         if not self.is_done():
-            for point in candidates.points(x, y, budget):
-                if self._offer_point("last", point) and self.value <= target + slack:
-                    break
+            points = candidates.points(x, y, budget)
+            any(self._take_point(point) and self.value <= target + slack for point in points)
+
+    def _multipliers(self, y: Vector, attempt: Attempt, with_cost: bool = True) -> Iterator[Vector]:
+        yield y
+        program = self.candidates.program if with_cost else self.candidates.above(None)
+        for face in self.candidates.faces(program, y):
+            solved = solve(face, attempt, self.settings.seconds_left())
+            if solved.status == ("optimal" if with_cost else "infeasible"):
+                yield solved.y
+
+    def _take_dual(self, dual: Candidate) -> bool:
+        if not self.hasty or dual.cost is None:
+            return self._offer_dual(dual.solution)
+        if (bound := self._first_value(mpq(dual.cost))) > self.bound.lo:
+            self.bound, self.parts["dual"] = Interval(bound, INF), dual.solution
+        return True
+
+    def _take_point(self, point: Candidate) -> bool:
+        if not self.hasty or point.cost is None:
+            return self._offer_point("last", point.solution)
+        if (value := self._first_value(mpq(point.cost))) < self.value:
+            self.value, self.point = value, {}
+            self.parts["point"] = {"stage": "last", "solution": point.solution}
+        return True
 
     def _offer_dual(self, dual: dict[str, Any] | None) -> bool:
         self.settings.check_time()
@@ -149,33 +178,32 @@ class Certifier:
         self.point, self.value, self.parts["point"] = point, self._oriented(values).hi, document
         return True
 
-    def _try_infeasible(self, ray: Vector) -> None:
-        program = self.candidates.program
-        ray = ray / (np.abs(ray).max(initial=0) or 1)
-        budget = max(-float(program.constants @ ray), 1e-9) / 10
-        for dual in self.candidates.duals(
-            ray, 1 + np.abs(program.constants), budget, with_cost=False
-        ):
-            with suppress(Rejected):
-                require_infeasible(self.conic, dual, self.checker)
-                self.shows, self.parts = "infeasible", {"dual": dual}
-                return
+    def _try_infeasible(self, rays: Iterable[Vector]) -> None:
+        constants = self.candidates.program.constants
+        for ray in rays:
+            ray = ray / (np.abs(ray).max(initial=0) or 1)
+            budget = max(-float(constants @ ray), 1e-9) / 10
+            for dual in self.candidates.duals(ray, 1 + np.abs(constants), budget, with_cost=False):
+                with suppress(Rejected):
+                    require_infeasible(self.conic, dual.solution, self.checker)
+                    self.shows, self.parts = "infeasible", {"dual": dual.solution}
+                    return
 
     def _try_strict(self, attempt: Attempt) -> None:
         """No point was found: perhaps the strict inequalities cannot hold. Then the multipliers
         for their largest common margin, which is 0, show it."""
         widest = self.candidates.widest_margin()
         if widest is not None:
-            self._try_infeasible(solve(widest, attempt, self.settings.seconds_left()).y[:-1])
+            self._try_infeasible([solve(widest, attempt, self.settings.seconds_left()).y[:-1]])
 
     def _find_point(self, floor: float | None, attempt: Attempt) -> None:
         solved = solve(self.candidates.above(floor), attempt, self.settings.seconds_left())
         if solved.status == "infeasible" and floor is None:
-            self._try_infeasible(solved.y)
+            self._try_infeasible(self._multipliers(solved.y, attempt, with_cost=False))
         elif solved.status == "optimal":
             prices = np.ones(len(self.conic.rows))
             points = self.candidates.points(solved.x, prices, 1e-4)
-            any(self._offer_point("last", point) for point in points)
+            any(self._offer_point("last", point.solution) for point in points)
 
     def _try_unbounded(self, ray: Vector, attempt: Attempt) -> None:
         self._find_point(None, attempt)

@@ -37,7 +37,7 @@ class Geometry:
         """The face on which `v` lies once what is below `threshold` counts as 0, and `v` there."""
         cones, large = self.cones, np.abs(v) > threshold
         whole = large[cones.rotated[:, :2]].all(axis=1)
-        curved = large[cones.exponential[:, 0 if self.dual else 1]]
+        curved = large[cones.exponential[:, [0 if self.dual else 1, 2]]].all(axis=1)
         flat = cones.exponential[~curved][:, 1 if self.dual else 2 :]
         scalar = np.concatenate([cones.scalar, cones.rotated[~whole, :2].ravel(), flat.ravel()])
         kept = [np.flatnonzero(large[places.diagonal()]) for places in cones.semidefinite]
@@ -143,7 +143,7 @@ class Geometry:
         columns = [np.broadcast_to(p[:, None, :], block.shape).ravel() for p, block in blocks]
         data = np.concatenate([diagonal, *(block.ravel() for _, block in blocks)])
         where = (np.concatenate([everything, *rows]), np.concatenate([everything, *columns]))
-        return sparse.coo_array((data, where), shape=(len(v), len(v)))
+        return sparse.csr_array((data, where), shape=(len(v), len(v)))
 
     def _matrix_metric(self, v: Vector, places: Vector, power: int) -> tuple[Vector, Vector]:
         """The map from Z to R Z R, with R the matrix's square root or its inverse."""

@@ -12,6 +12,7 @@ from gmpy2 import mpq
 from ..kernel.convex.certificate import Case, cases_of, settles, stage_to_reduce
 from ..kernel.convex.stage import first_stage
 from ..language.errors import OutOfTime, Rejected
+from ..language.interval import finite
 from ..language.problem import Problem
 from ..search.settings import Outcome, Settings
 from .reducing import Chain, NoChain, find_chain
@@ -44,14 +45,18 @@ def reduce(problem: Problem, settings: Settings, using: Sequence[Any] = ()) -> R
 
 
 def try_convex(
-    problem: Problem, settings: Settings, tol: mpq, using: Sequence[Any] = ()
+    problem: Problem, settings: Settings, tol: mpq, using: Sequence[Any] = (), hasty: bool = False
 ) -> Outcome | None:
-    """None if the route does not apply. An outcome with a message leaves the question open."""
+    """None if the route does not apply. An outcome with a message leaves the question open.
+
+    A `hasty` proof of a large problem has not been tried on the kernel. In the rare case that it
+    falls short, call again without.
+    """
     try:
         if problem.sense is None:
             return _prove_claim(problem, settings, using)
         chain = find_chain(problem, first_stage(problem), settings, using)
-        certifier = _certify(chain, settings, tol)
+        certifier = _certify(chain, settings, tol, hasty=hasty)
     except (NoChain, OverflowError):
         return None
     proof = chain.proof(certifier.shows, steps=chain.steps, **certifier.parts)
@@ -59,20 +64,22 @@ def try_convex(
         return Outcome(proof)
     if certifier.point is None:
         cause = "no exactly feasible point was found; it may have none, or no interior"
-    elif "dual" not in certifier.parts:
+    elif not finite(certifier.bound.lo):
         cause = "no exact dual point was found; the optimum may be infinite"
     else:
         cause = "the solver's answer is too rough for the tolerance; try a larger one, or rescale"
     return Outcome(proof, f"the problem is convex, but {cause}")
 
 
-def _certify(chain: Chain, settings: Settings, tol: mpq, case: Case | None = None) -> Certifier:
+def _certify(
+    chain: Chain, settings: Settings, tol: mpq, case: Case | None = None, hasty: bool = False
+) -> Certifier:
     from .certify import Certifier
 
     def decided(found: Certifier) -> bool:
         return case is not None and (settles(case, found.bound) or found.value < 0)
 
-    certifier = Certifier(chain, settings, tol, decided)
+    certifier = Certifier(chain, settings, tol, decided, hasty)
     with suppress(OutOfTime):  # What it has by then is still worth a certificate.
         certifier.run()
     return certifier

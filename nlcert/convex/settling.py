@@ -47,6 +47,13 @@ class Settler:
             plan = self._block(state, core, room) + plan
         return {"values": [number(state.values[key]) for key in self.unknowns], "plan": plan}
 
+    def covers(self, solution: dict[str, Any]) -> bool:
+        """Whether the solution's plan names every equation."""
+        sizes = (
+            len(step["equations"]) if isinstance(step, dict) else 1 for step in solution["plan"]
+        )
+        return sum(sizes) == len(self.equations)
+
     def _peel(self, room: Vector, noise: Vector) -> tuple[list[list[int]], list[int]]:
         """Pivots, from the last to the first, and the equations that are left. An unknown that is
         left in one equation only can settle it after all the others."""

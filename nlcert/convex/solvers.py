@@ -11,6 +11,9 @@ from scipy import sparse
 
 from .floats import Cones, Matrix, Program, Vector
 
+# From this many nonzeros Clarabel's supernodal factorisation is the quicker one.
+SUPERNODAL_FROM = 4000
+
 
 class Solved(NamedTuple):
     """`status` is optimal (perhaps roughly), infeasible (`y` is the ray) or unbounded (`x`)."""
@@ -66,6 +69,8 @@ def _clarabel(a: Matrix, b: Vector, program: Program, attempt: Attempt, seconds:
     settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = attempt.tolerance
     # A dual point that is completed from cliques lies on the cone's boundary.
     settings.chordal_decomposition_enable = False
+    if a.nnz > SUPERNODAL_FROM or any(len(part) > 10 for part in cones.semidefinite):
+        settings.direct_solve_method = "faer"
     if attempt.careful:
         settings.max_step_fraction, settings.equilibrate_enable = 0.8, False
         settings.static_regularization_constant = 1e-11
@@ -106,17 +111,17 @@ def _scs(a: Matrix, b: Vector, program: Program, attempt: Attempt, seconds: floa
 
 def solve(program: Program, attempt: Attempt, seconds: float) -> Solved:
     height, width = program.matrix.shape
-    if not program.matrix.nnz:  # Solvers refuse an empty matrix, and its answer is plain.
+    turn = _coordinates(program.cones, height, by_columns=attempt.solver == "scs")
+    a = sparse.csc_matrix(-(turn @ program.matrix))
+    if not a.nnz:  # Solvers refuse an empty matrix, and its answer is plain.
         wrong = np.zeros(height)
         wrong[program.cones.scalar] = program.constants[program.cones.scalar] < 0
         wrong[program.cones.zero] = -np.sign(program.constants[program.cones.zero])
         status = "infeasible" if wrong.any() else "unbounded" if program.cost.any() else "optimal"
         return Solved(status, -program.cost, wrong)
-    turn = _coordinates(program.cones, height, by_columns=attempt.solver == "scs")
-    a = sparse.csc_matrix(-(turn @ program.matrix))
     run = _scs if attempt.solver == "scs" else _clarabel
     status, x, z = run(a, turn @ program.constants, program, attempt, max(seconds, 1e-3))
-    return Solved(status, _finite(x, width), turn.T @ _finite(z, height))
+    return Solved(status, _finite(x, width), turn.T @ _finite(z, turn.shape[0]))
 
 
 def _finite(values: Vector, size: int) -> Vector:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Sequence
+from itertools import repeat
 from operator import mul
 from typing import Any, TypeAlias
 
@@ -55,7 +56,8 @@ class Solution:
             products = (self.weight(w) * self.range(key) for key, w in equation.items())
             return sum(products, Interval.point(0))
         middle = sum(map(mul, equation.values(), map(self.values.__getitem__, equation)), mpq(0))
-        radius = sum(abs(equation[key]) * self.radii[key] for key in self.radii.keys() & equation)
+        wide = self.radii.keys() & equation.keys() if self.radii else ()
+        radius = sum(abs(equation[key]) * self.radii[key] for key in wide)
         return Interval(middle - radius, middle + radius)
 
     def settle(self, equations: Sequence[Equation], plan: object, tick: Callable[[], None]) -> None:
@@ -105,11 +107,14 @@ class Solution:
         if not slope.nonzero:
             raise Rejected("a pivot may be 0")
         self.values[unknown] = mpq(0)
-        found = (-self.sum(equation) / slope).shortened(self._constants.bits)
+        found = (self.sum(equation) / (-slope.lo if slope.lo == slope.hi else -slope)).shortened(
+            self._constants.bits
+        )
         if not found.bounded:
             raise Rejected("a pivot makes a value too large")
-        self.values[unknown] = found.middle
+        self.values[unknown] = found.lo
         if found.lo != found.hi:
+            self.values[unknown] = found.middle
             self.radii[unknown] = found.hi - found.middle
 
     def _block(
@@ -133,7 +138,7 @@ class Solution:
         diagonal = integer(block["diagonal"], 1, 1 << (3 * MAX_INVERSE_BITS), "a diagonal")
         # A row of integers is packed into one long integer, so that a row of R M is one sum.
         slot = 2 * bits + size.bit_length() + 2
-        ones = pack([1] * size, slot)
+        ones, offset = pack([1] * size, slot), mpz(1) << bits
         packed, error, residual = [], mpq(1), mpq(0)
         for equation in system:
             tick()
@@ -141,11 +146,11 @@ class Solution:
             largest = max(max(row), -min(row))
             if not largest:
                 raise Rejected("a row of a block is 0")
-            scale = mpq(2) ** row_shift(largest, bits)
-            floors = [(weight * scale).__floor__() + (1 << bits) for weight in row]
+            unit = mpq(2) ** -row_shift(largest, bits)
+            floors = [weight // unit + offset for weight in row]
             packed.append(pack(floors, slot) - (ones << bits))
-            error = max(error, 1 + width * scale)
-            residual = max(residual, abs(self.sum(equation)).hi * scale)
+            error = max(error, 1 + width / unit)
+            residual = max(residual, abs(self.sum(equation)).hi / unit)
         half, norm = mpz(1) << (slot - 1), 0
         for i, row in enumerate(inverse):
             tick()
@@ -161,7 +166,7 @@ class Solution:
 
     def restricted(self, equation: Equation, moved: Sequence[Hashable]) -> tuple[list[mpq], mpq]:
         """The weights of `moved` rounded down, and how far at most."""
-        row = [equation.get(unknown, mpq(0)) for unknown in moved]
+        row = list(map(equation.get, moved, repeat(mpq(0))))
         if is_rational(equation):
             return row, mpq(0)
         ranges = list(map(self.weight, row))

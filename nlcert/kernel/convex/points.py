@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable
 
 from ...language.errors import Rejected
-from ...language.evaluate import Truth
-from ...language.expr import Expr, var
+from ...language.evaluate import Truth, difference
+from ...language.expr import Expr, postorder, var
 from ...language.interval import Interval
 from ...language.printer import show
 from .affine import Sums, Terms
@@ -14,11 +14,19 @@ from .enclosure import Enclosures
 from .linear import read_solution
 from .stage import Stage
 
+# These are defined wherever their arguments are.
+_TOTAL = ("==", "add", "neg", "mul", "dot", "vector")
+
 
 def affine_equations(stage: Stage) -> dict[Expr, Terms]:
-    sums = Sums()
-    sides = {c: sums.terms(c.args[0] - c.args[1]) for c in stage.constraints if c.op == "=="}
-    return {c: terms for c, terms in sides.items() if not any(part.args for part in terms)}
+    """The equations whose other parts cancel, as sums without those."""
+    sums, found = Sums(), {}
+    for formula in (c for c in stage.constraints if c.op == "=="):
+        terms = sums.terms(difference(formula))
+        others = [part for part in terms if part.args]
+        if all(terms[part] == 0 for part in others):
+            found[formula] = {p: w for p, w in terms.items() if not p.args} if others else terms
+    return found
 
 
 def feasible_point(
@@ -30,13 +38,12 @@ def feasible_point(
     solution = read_solution(document, list(map(var, stage.variables)), [*equations.values()], tick)
     box = {name: solution.range(var(name)) for name in stage.variables}
     values = Enclosures(box)
+    parts = postorder(equations, children=lambda e: e.args if e.op in _TOTAL else ())
+    if not all(values.defined(part) for part in parts if part.args and part.op not in _TOTAL):
+        raise Rejected("an equation may be undefined there")
     for formula in stage.constraints:
         tick()
-        if formula in equations:  # Its coefficients must be defined, even those that cancel.
-            for weight in equations[formula].values():
-                if isinstance(weight, Expr):
-                    solution.weight(weight)
-        elif values.truth(formula) != Truth.TRUE:
+        if formula not in equations and values.truth(formula) != Truth.TRUE:
             raise Rejected(f"the constraint {show(formula, 80)} is not shown to be true there")
     if not values.defined(stage.objective):
         raise Rejected("the objective may be undefined there")
