@@ -60,7 +60,7 @@ class _FileJob:
     timeout: float | None
 
     def out_of_time(self) -> Result:
-        return Result("unknown", f"out of time after {self.timeout:g} s; try a longer timeout")
+        return Result("unknown", "out of time; try a longer timeout")
 
     def lost(self, cause: str) -> Result:
         return failure(InputError(cause, "if memory ran out, try fewer jobs", file=self.name))

@@ -7,6 +7,7 @@ import time
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from fractions import Fraction
+from functools import partial
 
 from gmpy2 import mpq
 
@@ -16,7 +17,7 @@ from .kernel.certificate import FORMAT
 from .language.errors import InputError, OutOfTime, Rejected, TooLarge
 from .language.problem import Problem, located
 from .results import Certificate, Result, failure
-from .running.protocol import Host
+from .running.protocol import HARD_STOP, Host
 from .search.settings import Outcome, Settings
 from .statement import describe
 
@@ -63,18 +64,23 @@ class _Solver:
         )
         self.search_seconds = self.check_seconds = 0.0
         self.steps = ""
+        self.convex: Outcome | None = None
         self.open = Result(
             "unknown", statement=describe(problem), _sense=problem.sense, _smtlib=problem.smtlib
         )
         self.best = self.open
 
     def solve(self) -> Result:
+        if self.options.solver is not None:  # a misspelt name is an error even if no SDP is needed
+            from .search.sos.solvers import chosen_solver
+
+            chosen_solver(self.settings)
         earlier = self.resume()
         if earlier is not None and earlier.status != "unknown":
             return replace(earlier, resumed=True)
-        self.best = earlier or self.open
+        self.best = self.open if earlier is None else earlier
         for search in self.searches():
-            self.host.fall_back_on(self.timed(self.cut_short(self.best)))
+            self.host.fall_back_on(self.cut_short())
             result = self.attempt(search)
             if result.status != "unknown":
                 return self.timed(result)
@@ -87,6 +93,8 @@ class _Solver:
             return
         if self.options.using or (self.problem.sense and self.options.method == "auto"):
             yield self.try_convex
+            if self.convex is not None and not self.convex.message:  # it promised too much
+                yield partial(self.try_convex, hasty=False)
         yield self.enclose_optimum if self.problem.sense else self.decide
 
     def decide(self) -> Outcome:
@@ -99,11 +107,12 @@ class _Solver:
 
         return enclose_optimum(self.problem, self.settings, mpq(self.options.tol))
 
-    def try_convex(self) -> Outcome:
+    def try_convex(self, hasty: bool = True) -> Outcome:
         from .convex.route import try_convex
 
         tol, using = mpq(self.options.tol), self.options.using
-        return try_convex(self.problem, self.settings, tol, using=using) or Outcome(None)
+        self.convex = try_convex(self.problem, self.settings, tol, using, hasty)
+        return self.convex or Outcome(None)
 
     def reduce(self) -> Outcome:
         from .convex.route import reduce
@@ -163,7 +172,7 @@ class _Solver:
             # No certificate, so that one for a claim always means that the claim is settled.
             return replace(result, status="unknown", certificate=None)
         if result.status == "bounded" and not within(result, self.options.tol):
-            wide = "the enclosure is wider than the tolerance; try a longer timeout or a larger one"
+            wide = "the enclosure is wider than the tolerance; try a longer timeout"
             return replace(result, status="unknown", message=wide)
         return result
 
@@ -185,10 +194,11 @@ class _Solver:
         self.check_seconds += result.check_seconds
         return result
 
-    def cut_short(self, result: Result) -> Result:
-        if self.job.timeout is None:
-            return result
-        return replace(result, message=self.job.out_of_time().message)
+    def cut_short(self) -> Result:
+        """The result if the next search has to be killed."""
+        seconds = (self.job.timeout or 0) + HARD_STOP - self.check_seconds
+        message = self.job.out_of_time().message
+        return replace(self.timed(self.best), message=message, search_seconds=seconds)
 
     def timed(self, result: Result) -> Result:
         return replace(result, search_seconds=self.search_seconds, check_seconds=self.check_seconds)

@@ -3,6 +3,7 @@
 import json
 import subprocess
 import sys
+import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from fractions import Fraction
 from multiprocessing import get_context
@@ -11,6 +12,8 @@ import pytest
 
 import nlcert
 from nlcert import checking
+from nlcert.jobs import Options, SolveJob
+from nlcert.running.protocol import Host
 from nlcert.search import decide
 from nlcert.search.settings import Outcome
 
@@ -93,6 +96,7 @@ def test_cvxpy_input_takes_the_convex_route():
         (lambda: nlcert.check("x > 0", {"x": 1}), r"variables.x: expected \(lower, upper\)"),
         (lambda: nlcert.check("x > 0", [("x", 0, 1)]), "dictionary"),
         (lambda: nlcert.check("x > 0", UNIT, method="fast"), "method"),
+        (lambda: nlcert.check("pi > 3", solver="scz"), "not an installed SDP solver"),
         (lambda: nlcert.check("x > 0", UNIT, timeout=0), "timeout"),
         (lambda: nlcert.check("x > 0", UNIT, jobs=0), "jobs"),
         (lambda: nlcert.check({"claim": "1 > 0"}, UNIT), "its own variables"),
@@ -130,6 +134,15 @@ def test_a_valid_enclosure_that_is_too_wide_is_unknown_and_keeps_its_bounds(monk
     proposal = Outcome(rough.certificate.document["proof"])
     monkeypatch.setattr("nlcert.search.bounding.enclose_optimum", lambda *_: proposal)
     result = nlcert.bound(*problem, tol=1e-40, **HERE)
+    assert (result.status, result.lower, result.upper) == ("unknown", rough.lower, rough.upper)
+
+
+def test_a_rerun_that_finds_less_keeps_the_earlier_enclosure(monkeypatch, tmp_path):
+    problem = {"variables": {"x": [0, 3]}, "minimize": "sin(5*x) + x"}
+    (rough,) = nlcert.solve_all(problem, tol=0.1, out=tmp_path)
+    monkeypatch.setattr("nlcert.search.bounding.enclose_optimum", lambda *_: Outcome(None))
+    job = SolveJob("", problem, Options("bound", tol=Fraction("1e-40")), rough.certificate.data)
+    result = job.run(Host(), time.time())
     assert (result.status, result.lower, result.upper) == ("unknown", rough.lower, rough.upper)
 
 

@@ -33,11 +33,11 @@ def test_a_worker_has_one_blas_thread_and_its_prints_do_no_harm():
 def test_the_timeout_stops_native_code_and_the_other_jobs_still_run(threads):
     jobs = [
         Toy(toy_jobs.stuck_in_native_code, timeout=0.1),
-        Toy(toy_jobs.stuck_in_native_code, ("best so far",), timeout=2),
+        Toy(toy_jobs.stuck_in_native_code, ([],), timeout=2),
         Toy(toy_jobs.noisy),
     ]
     with ThreadPoolExecutor(2) as pool:
-        assert answers(jobs, 2, pool if threads else None) == ["out of time", "best so far", "1"]
+        assert answers(jobs, 2, pool if threads else None) == ["out of time", [], "1"]
 
 
 def test_a_killed_worker_is_replaced_and_its_job_tried_again(tmp_path):

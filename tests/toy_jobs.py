@@ -36,7 +36,7 @@ def noisy(host):
 
 
 def stuck_in_native_code(host, fallback=None):
-    if fallback:
+    if fallback is not None:
         host.fall_back_on(fallback)
     ctypes.PyDLL(None).sleep(3600)  # PyDLL keeps the interpreter's lock
 

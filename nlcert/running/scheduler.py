@@ -107,7 +107,7 @@ class _Run:
     def __init__(self, index: int, job: Job, started: float, attempt: int = 1) -> None:
         self.index, self.job, self.started, self.attempt = index, job, started, attempt
         self.stop_at = started + (math.inf if job.timeout is None else job.timeout + HARD_STOP)
-        self.fallback: Any = None
+        self.fallback = job.out_of_time()
         self.share = 0.0
         self.queued: deque[_Part] = deque()
         self.remote: dict[int, Future[Any] | None] = {}
@@ -155,7 +155,7 @@ class _Crew:
                         self.events.get_nowait()()
                 for worker, run in list(self.runs.items()):
                     if time.time() > run.stop_at:
-                        self.answers.append((run.index, run.fallback or run.job.out_of_time()))
+                        self.answers.append((run.index, run.fallback))
                         self.abandon(worker)
         finally:
             for worker in list(self.runs):
