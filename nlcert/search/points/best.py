@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from gmpy2 import mpq
@@ -16,10 +16,11 @@ from ...language.evaluate import Evaluator
 from ...language.expr import bit_size
 from ...language.problem import Problem
 from ..counterexample import search
-from ..numeric import Array, Program, to_float
+from ..numeric import Array, Program
 from ..settings import Settings
 from .confirm import Confirmer, Document
 from .hunt import Hunt, settle
+from .local import Model
 from .rounding import shortest_decimal
 from .space import Field, Hint, Space
 from .target import Target, guards
@@ -60,71 +61,75 @@ class Minimiser:
         before = self.best
         with np.errstate(all="ignore"):
             hunt = Hunt(self.space, self.settings, effort, hints)
-            if self.space.names:
-                self._take_best(hunt, self._optima(hunt, only_hints))
+            for starts in self._starts(hunt, only_hints) if self.space.names else ():
+                self._descend_from(hunt, starts)
             if self.best is None and not only_hints:
-                self._accept(search(self._confirmer(None), self.domain, effort + 1, hints))
+                self._accept(search(self._confirmer(None), self.domain, effort, hints))
                 if self.best is not None and self.space.names:
-                    self._take_best(hunt, [self._descend(hunt, self.best.point)])
+                    self._descend_from(hunt, self.best.point[:, None])
         if before is None or self.best is None:
             return self.best is not None
         return bool(before.value - self.best.value > self.allowance(before.value) / 4)
 
-    def _optima(self, hunt: Hunt, only_hints: bool) -> list[Array]:
+    def _starts(self, hunt: Hunt, only_hints: bool) -> Iterator[Array]:
         space = self.space
         samples = space.sample(hunt.random, 64)
         self.feasible.calibrate(samples)
         costs = Field(space, [self.cost]).values(samples)[0]
-        level = np.min(costs[np.isfinite(costs)], initial=1e300)
-        level = self.best.value if self.best else mpq(level)
+        level = (
+            self.best.value if self.best else mpq(np.min(costs[np.isfinite(costs)], initial=1e300))
+        )
         target = Target(space, (*self.domain, Literal(level - self.cost, ">=", True)), self._bits)
-        if self._bits is None and hunt.effort > 1 and hunt.noisy(target):
-            self._bits = 128
         target.calibrate(samples)
-        batches = [hunt.best_hints(target)] + ([] if only_hints else [*hunt.promising(target)])
         count = hunt.count(target, 2 << min(hunt.effort, 5))
-        return [self._descend(hunt, start) for batch in batches for start in batch.T[:count]]
+        yield hunt.best_hints(target)[:, :count]
+        if self.best is not None:
+            yield self.best.point[:, None]
+        for number, batch in enumerate(() if only_hints else hunt.promising(target)):
+            yield batch[:, : count if number < 2 else count // 4]
 
-    def _descend(self, hunt: Hunt, start: Array) -> Array:
-        system = self.feasible.system(start)
-        return hunt.descend(system, self.cost, start, self._bits, restarts=4)[1]
+    def _descend(self, hunt: Hunt, start: Array) -> tuple[Model, Array]:
+        return hunt.descend(self.feasible.system(start), self.cost, start, self._bits, legs=10)
 
-    def _precise_costs(self, points: Array) -> Array:
-        costs: Array = self._costs.values(self.space.absolute(points, _BITS), _BITS)[0]
-        return costs
+    def _cost(self, point: Array, bits: int = _BITS) -> Any:
+        return self._costs.values(self.space.absolute(point[:, None], bits), bits)[0, 0]
 
-    def _take_best(self, hunt: Hunt, optima: list[Array]) -> None:
-        """Confirm the lowest of `optima` that can be. Of those that tie, the least extreme."""
-        if not optima:
-            return
-        points = np.array(optima).T
-        points = points[:, self.feasible.scores(points) > -1e-5]
-        costs = np.array([to_float(cost) for cost in self._precise_costs(points)])
-        sizes = np.log10(10 + abs(points).max(axis=0, initial=0))
-        order = np.argsort(costs + 1e-4 * sizes * to_float(self.tol) * np.maximum(1, abs(costs)))
-        for column in [column for column in order if np.isfinite(costs[column])][:4]:
-            cost = mpq(costs[column])
-            if (
-                self.best
-                and self.best.value - cost < self.allowance(cost) / 20
-                and self.tol > 1e-12
-            ):
-                return
-            if self.attain(hunt, points[:, column], self.allowance(cost) / 4):
-                return
+    def _descend_from(self, hunt: Hunt, starts: Array) -> None:
+        """Confirm the lowest local optimum that can be. Moderate points go first: they are
+        simpler, and far out doubles may take a point for feasible that is not."""
+        optima = [self._descend(hunt, start)[1] for start in starts.T]
+        optima = [point for point in optima if self.feasible.scores(point[:, None])[0] > -1e-5]
+        optima = [point for point in optima if abs(self._cost(point)) < 1e300]
+        optima.sort(key=self._cost)
+        if optima and self._bits is None and self._noisy(optima[0]):
+            self._bits = 128 + 2 * bit_size(self.tol)
+            return self._descend_from(hunt, np.array([*optima[:2], *starts.T[:2]]).T)
+        for low, high in ((0, 1e6), (1e6, np.inf)):
+            for point in [point for point in optima if low <= abs(point).max() < high][:2]:
+                cost = mpq(self._cost(point))
+                if self.best and self.best.value - cost < self.allowance(cost) / 20:
+                    break
+                if self.attain(hunt, point, self.allowance(cost) / 4):
+                    break
+
+    def _noisy(self, point: Array) -> bool:
+        """Whether cancellation near `point` hides differences as small as the tolerance."""
+        precise, rough = self._cost(point), self._costs.values(self.space.absolute(point[:, None]))
+        error = max(self.allowance(mpq(precise)) / 10, 1e-13 * abs(precise))
+        return bool(abs(point).max() < 1e6 and abs(rough[0, 0] - precise) > error)
 
     def attain(self, hunt: Hunt, point: Array, slack: mpq) -> bool:
         """Offer as `best` a witness near `point`, whose cost is at most `slack` higher."""
         system, bits = self.feasible.system(point), 0
-        if slack < 1e-10 * max(1, abs(self._precise_costs(point[:, None])[0])):
-            bits = max(_BITS, 4 * bit_size(1 // slack + mpq(0)))
-            model, point = hunt.descend(system, self.cost, point, self._bits)
+        if slack < 1e-10 * max(1, abs(self._cost(point))):
+            bits = _BITS + 4 * bit_size(self.tol)
+            model, point = self._descend(hunt, point)
             point = model.refine(point, bits)
-        cost = self._costs.values(self.space.absolute(point[:, None], bits or _BITS), bits or _BITS)
-        if not abs(cost[0, 0]) < 1e300:
+        cost = self._cost(point, bits or _BITS)
+        if not abs(cost) < 1e300:
             return False
         for room in (slack / 250, slack):
-            level = shortest_decimal(mpq(cost[0, 0]) + room / 2, mpq(cost[0, 0]) + room)
+            level = shortest_decimal(mpq(cost) + room / 2, mpq(cost) + room)
             wanted = (*system, Literal(level - self.cost, ">=", True))
             confirmer = self._confirmer(level)
             found = confirmer.near(wanted, point, bits)

@@ -14,7 +14,7 @@ from gmpy2 import mpq
 from ...kernel.goal import Literal
 from ...language.errors import InputError, Rejected
 from ...language.evaluate import Evaluator
-from ...language.expr import Expr, const, var
+from ...language.expr import Expr, bit_size, const, var
 from ...language.interval import MAX_BITS
 from ..numeric import Array, Program
 from ..settings import Settings
@@ -26,6 +26,8 @@ from .space import Space
 from .vanishing import common_factors, vanishing_terms
 
 Document = dict[str, Any]
+
+_SHORT_BITS = 70
 
 
 class Confirmer:
@@ -58,7 +60,7 @@ class Confirmer:
             found = self.accepted(
                 draft, (64, nearby.bits, 4 * nearby.bits)[: 3 - bool(draft.systems)]
             )
-            if found is None and not nearby.on_strict_boundary(draft):
+            if found is None and nearby.touches(draft):
                 found = self.with_zeros(draft, exprs)
             if found is not None:
                 return found
@@ -78,7 +80,9 @@ class Confirmer:
 
     def with_zeros(self, draft: Draft, exprs: Sequence[Expr]) -> Document | None:
         """Try again with the terms that only identities show to be 0, such as atan(1) - pi/4."""
-        if self._identity_searches <= 0:
+        # No identity holds at a long fraction that is only close to the point.
+        long = any(bit_size(draft.point[i]) > _SHORT_BITS for i in draft.rational)
+        if long or self._identity_searches <= 0:
             return None
         self._identity_searches -= 1
         zeros = exact_zeros(exprs, draft, self.settings)
@@ -107,8 +111,10 @@ class _Neighbourhood:
         inside = all(i in draft.closed or part.lo <= x <= part.hi for i, (x, part) in pairs)
         return inside and not (self._margins(draft) < -self._noise).any()
 
-    def on_strict_boundary(self, draft: Draft) -> bool:
-        return bool(((self._margins(draft) < self._noise) & (self._relations == ">")).any())
+    def touches(self, draft: Draft) -> bool:
+        """Whether some literal may be exactly 0, and each such literal would then hold."""
+        tight = ~(self._margins(draft) > self._noise)
+        return bool(tight.any() and not (tight & (self._relations == ">")).any())
 
     def drafts(self, touching: bool) -> Iterator[Draft]:
         fixed = self._irrational_ends(None)

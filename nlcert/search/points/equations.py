@@ -28,10 +28,19 @@ class Draft:
     systems: list[tuple[list[int], list[Expr], Array]] = field(default_factory=list)
     zeros: Sequence[tuple[Expr, Expr, list[Any]]] = ()
 
+    @property
+    def solved(self) -> set[int]:
+        return {i for unknowns, _, _ in self.systems for i in unknowns}
+
+    @property
+    def rational(self) -> list[int]:
+        """The coordinates that `point` gives exactly."""
+        others = self.solved | set(self.closed)
+        return [i for i in range(len(self.names)) if i not in others]
+
     def document(self, bits: int) -> dict[str, Any]:
         table, names = TermTable(), self.names
-        others = {*self.closed, *(i for unknowns, _, _ in self.systems for i in unknowns)}
-        values = {name: number(self.point[i]) for i, name in enumerate(names) if i not in others}
+        values = {names[i]: number(self.point[i]) for i in self.rational}
         optional = {
             "closed": {names[i]: table.encode(term) for i, term in self.closed.items()},
             "systems": [

@@ -133,7 +133,7 @@ class Hunt:
         objective: Expr | None,
         start: Array,
         bits: int | None,
-        restarts: int = 2,
+        legs: int = 4,
     ) -> tuple[Model, Array]:
         """A local optimum, and the model of the smooth piece on which it lies."""
 
@@ -143,10 +143,10 @@ class Hunt:
                 self._models[literals, aim, bits] = built
             return self._models[literals, aim, bits]
 
-        point = model(system, objective).descend(start, restarts)
+        point = model(system, objective).descend(start, legs)
         piece = model(*smooth_piece(self.space, system, objective, point))
         if piece is not model(system, objective):
-            point = piece.descend(point, restarts)
+            point = piece.descend(point, legs)
         return piece, point
 
     def beyond_doubles(self, target: Target, confirmer: Confirmer) -> Document | None:

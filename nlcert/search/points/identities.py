@@ -42,12 +42,8 @@ def exact_zeros(
     exprs: Sequence[Expr], draft: Draft, settings: Settings
 ) -> list[tuple[Expr, Expr, list[Any]]]:
     """The "zeros" of a witness for `draft`: those terms of `exprs` for which a reason is found."""
-    solved = {i for unknowns, _, _ in draft.systems for i in unknowns}
-    known = {
-        var(name): draft.closed.get(i) or const(draft.point[i])
-        for i, name in enumerate(draft.names)
-        if i not in solved
-    }
+    known = {var(draft.names[i]): const(draft.point[i]) for i in draft.rational}
+    known |= {var(draft.names[i]): term for i, term in draft.closed.items()}
     box = {name: Interval(x - _RADIUS, x + _RADIUS) for name, x in zip(draft.names, draft.point)}
     zeros = []
     with suppress(InputError):

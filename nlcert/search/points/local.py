@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
 
 import gmpy2
 import numpy as np
@@ -18,7 +17,23 @@ from .space import Field, Space, doubles, finite_slopes
 # Past these sizes dense matrices cost more than they give.
 _DENSE = 150
 _REFINABLE = 60
+# The value of an undefined row, and the factor by which one leg may change a magnitude.
 _BAD = 1e10
+_LEG = 1e4
+
+Map = Callable[[Array], Array]
+
+
+def _last_call_kept(function: Map) -> Map:
+    kept: dict[bytes, Array] = {}
+
+    def cached(z: Array) -> Array:
+        if z.tobytes() not in kept:
+            kept.clear()
+            kept[z.tobytes()] = function(z)
+        return kept[z.tobytes()]
+
+    return cached
 
 
 class Model:
@@ -47,90 +62,97 @@ class Model:
         self.margin_slopes = -1.0 * (self.unequal & wants_room) * (objective is None)
         self.margin_slopes[0] = -1.0 if self.margin_slopes.any() else 0.0
 
-    def _frame(self, point: Array) -> tuple[Array, Array, float]:
-        """The units of the coordinates and of the rows at `point`, and the least margin there."""
+    def _frame(self, point: Array, relative: bool = False) -> tuple[Array, Array, float]:
+        """The units of the coordinates and of the rows at `point`, and the least margin there.
+
+        `relative` units shrink near an end that is left out, where terms like 1/x change fast.
+        """
         units = self.space.scale(point) / 10
+        if relative:
+            units = np.clip(self.space.clearance(point).min(axis=0), units * 1e-30, units)
         values, slopes = self.field.jacobian(point)
         sizes = np.fmax(abs(slopes * units).max(axis=1, initial=0), 1e-3 * abs(values))
         sizes = np.where(np.isfinite(sizes) & (sizes > 1e-300), sizes, 1)
         margin = np.fmin.reduce((values / sizes)[1:][self.margin_slopes[1:] < 0], initial=1.0)
         return units, sizes, float(margin)
 
-    def descend(self, point: Array, restarts: int = 2) -> Array:
-        """A local optimum near `point`. Each restart takes new units."""
-        for _ in range(restarts):
-            before, point = point, self._descend(point)
-            if np.allclose(before, point, rtol=1e-13, atol=0):
+    def descend(self, point: Array, legs: int) -> Array:
+        """A local optimum near `point`. Each leg has new units, and goes a limited way."""
+        for leg in range(legs):
+            clearance, scale = self.space.clearance(point), self.space.scale(point)
+            reach = np.minimum(clearance * (1 - 1 / _LEG), scale * _LEG)
+            lower = np.maximum(self.space.lower, point - reach[0])
+            upper = np.minimum(self.space.upper, point + reach[1])
+            start, point = point, self._leg(point, lower, upper, relative=leg > 0)
+            moved = abs(point - start) > 0.1 * np.minimum(scale / 10, clearance.min(axis=0))
+            if not moved.any():
                 break
         return point
 
-    def _descend(self, start: Array) -> Array:
+    def _leg(self, start: Array, lower: Array, upper: Array, relative: bool) -> Array:
         from scipy.optimize import minimize
 
-        space = self.space
-        units, sizes, margin = self._frame(start)
+        units, sizes, margin = self._frame(start, relative)
         units = np.where(units > 0, units, 1)
-        lower = np.append((space.lower - start) / units, -np.inf)
-        upper = np.append((space.upper - start) / units, 1)
-        bounds = np.stack([lower, upper], axis=1)
-        bounds = np.where(abs(bounds) > 1e15, np.sign(bounds) * np.inf, bounds)
-        cache: dict[bytes, tuple[Array, Array]] = {}
+        least, most = (lower - start) / units, (upper - start) / units
+        bounds = np.stack([np.append(least, -np.inf), np.append(most, 1)], axis=1)
+        bad = np.where(self.unequal, -_BAD, _BAD)
 
         def place(z: Array) -> Array:
-            moved = np.where(z[:-1] <= lower[:-1], space.lower, start + z[:-1] * units)
-            return space.clip(np.where(z[:-1] >= upper[:-1], space.upper, moved))
+            return np.where(
+                z[:-1] >= most, upper, np.where(z[:-1] > least, start + z[:-1] * units, lower)
+            )
 
-        def rows(z: Array) -> tuple[Array, Array]:
-            if z.tobytes() not in cache:
-                self.settings.check_time()
-                values, slopes = self.field.jacobian(place(z))
-                values = values / sizes + self.margin_slopes * z[-1]
-                values = np.where(np.isnan(values), np.where(self.unequal, -_BAD, _BAD), values)
-                slopes = np.column_stack([slopes * units / sizes[:, None], self.margin_slopes])
-                cache.clear()
-                cache[z.tobytes()] = values.clip(-1e100, 1e100), slopes.clip(-1e100, 1e100)
-            return cache[z.tobytes()]
+        @_last_call_kept
+        def values(z: Array) -> Array:
+            self.settings.check_time()
+            found = self.field.values(place(z)[:, None])[:, 0] / sizes + self.margin_slopes * z[-1]
+            return np.where(np.isnan(found), bad, found).clip(-1e100, 1e100)
+
+        @_last_call_kept
+        def slopes(z: Array) -> Array:
+            found = self.field.jacobian(place(z))[1] * units / sizes[:, None]
+            return np.column_stack([found, self.margin_slopes]).clip(-1e100, 1e100)
 
         z = np.append(np.zeros(len(start)), margin)
         if len(z) > _DENSE:
-            return place(self._augmented(rows, z, bounds))
-        equal = self.equal & _independent_rows(rows(z)[1], self.equal)
+            return place(self._augmented(values, slopes, z, bounds))
+        equal = _independent_rows(slopes(z), np.flatnonzero(self.equal))
         constraints = [
-            {"type": kind, "fun": lambda z, m=m: rows(z)[0][m], "jac": lambda z, m=m: rows(z)[1][m]}
+            {"type": kind, "fun": lambda z, m=m: values(z)[m], "jac": lambda z, m=m: slopes(z)[m]}
             for kind, m in (("eq", equal), ("ineq", self.unequal))
             if m.any()
         ]
         found = minimize(
-            lambda z: rows(z)[0][0],
+            lambda z: values(z)[0],
             z,
-            jac=lambda z: rows(z)[1][0].copy(),
+            jac=lambda z: slopes(z)[0].copy(),
             method="SLSQP",
             bounds=bounds,
             constraints=constraints,
-            options={"maxiter": 60 + 2 * len(z), "ftol": 1e-14},
+            options={"maxiter": 40 + 3 * len(z), "ftol": 1e-13},
         ).x
-        lost = not np.isfinite(found).all() or (abs(rows(found)[0]) == _BAD).any()
-        return start if lost else place(found)
+        lost = not np.isfinite(found).all() or (values(found) == bad).any()
+        return start if lost else self.space.clip(place(found))
 
-    def _augmented(self, rows: Any, z: Array, bounds: Array) -> Array:
+    def _augmented(self, values: Map, slopes: Map, z: Array, bounds: Array) -> Array:
         """The augmented Lagrangian method, with L-BFGS-B inside."""
         from scipy.optimize import minimize
 
         multipliers, penalty = np.zeros(len(self.equal)), 10.0
 
-        def forces(values: Array) -> Array:
-            pull = multipliers - penalty * values
+        def forces(z: Array) -> Array:
+            pull = multipliers - penalty * values(z)
             return np.where(self.equal, pull, np.maximum(pull, 0) * self.unequal)
 
         def lagrangian(z: Array) -> tuple[float, Array]:
-            values, slopes = rows(z)
-            force = forces(values)
-            return values[0] + force @ force / (2 * penalty), slopes[0] - force @ slopes
+            force = forces(z)
+            return values(z)[0] + force @ force / (2 * penalty), slopes(z)[0] - force @ slopes(z)
 
         options = {"maxiter": 200, "ftol": 1e-15, "gtol": 1e-10}
         for _ in range(10):
             z = minimize(lagrangian, z, jac=True, bounds=bounds, options=options).x
-            previous, multipliers = multipliers, forces(rows(z)[0])
+            previous, multipliers = multipliers, forces(z)
             if abs(multipliers - previous).max() < 1e-10 * penalty:
                 break
             penalty *= 4
@@ -196,7 +218,7 @@ class Model:
 def _independent_rows(slopes: Array, order: Array) -> Array:
     """Marks the rows, taken in `order`, that do not depend on earlier ones."""
     kept, basis = np.zeros(len(slopes), dtype=bool), np.zeros((0, slopes.shape[1]))
-    for row in np.flatnonzero(order) if order.dtype == bool else order:
+    for row in order:
         rest = slopes[row] - basis.T @ (basis @ slopes[row])
         if np.linalg.norm(rest) > 1e-9 * np.linalg.norm(slopes[row]):
             kept[row], basis = True, np.vstack([basis, rest / np.linalg.norm(rest)])

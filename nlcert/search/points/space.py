@@ -58,6 +58,8 @@ class Space:
                 self.box[name] = Interval(part.lo, part.lo)
         self.origin = np.array([_origin(part) for part in self.box.values()], dtype=object)
         self._rough_origin = np.array([to_float(number) for number in self.origin])
+        flags = [[end is not None and end.strict for end in pair] for pair in self.ends]
+        self._strict = np.array(flags, dtype=bool).reshape(-1, 2).T
         self.lower, self.upper = (self._limits(side) for side in (0, 1))
         self.upper = np.maximum(self.lower, self.upper)
         self.width = self.upper - self.lower
@@ -79,12 +81,15 @@ class Space:
         pairs = zip(self.box.values(), self.origin)
         limits = np.array([to_float(part[side] - origin) for part, origin in pairs])
         limits = limits.clip(-_LARGEST, _LARGEST)
-        ends = [pair[side] for pair in self.ends]
-        strict = np.array([end is not None and end.strict for end in ends])
-        return limits + strict * (1 - 2 * side) * np.maximum(abs(limits) * 4e-16, _TINY)
+        inward = self._strict[side] * (1 - 2 * side)
+        return limits + inward * np.maximum(abs(limits) * 4e-16, _TINY)
 
     def clip(self, points: Array) -> Array:
-        return np.clip(np.nan_to_num(points).T, self.lower, self.upper).T
+        return np.fmin(np.fmax(points.T, self.lower), self.upper).T
+
+    def clearance(self, point: Array) -> Array:
+        """The distances to the lower and to the upper ends, for those that are left out."""
+        return np.where(self._strict, [point - self.lower, self.upper - point], np.inf)
 
     def scale(self, points: Array) -> Array:
         """The length of a step that changes each coordinate noticeably."""
@@ -190,4 +195,5 @@ def doubles(numbers: Array) -> Array:
 
 def finite_slopes(slopes: Array) -> Array:
     """A root at 0 has an infinite slope, for which a steep one serves better."""
-    return np.nan_to_num(doubles(slopes), posinf=1e8, neginf=-1e8)
+    slopes = doubles(slopes)
+    return slopes if np.isfinite(slopes).all() else np.nan_to_num(slopes, posinf=1e8, neginf=-1e8)
