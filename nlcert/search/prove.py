@@ -5,20 +5,19 @@ from __future__ import annotations
 from contextlib import suppress
 
 from ..kernel.goal import Either, Goal
-from ..kernel.ranges import Ranges
 from ..language.errors import OutOfTime
 from .portfolio import structure
 from .portfolio.attempt import FIRST_BOXES, GROWTH, SMALL, Attempt
 from .portfolio.bounds import narrowed
 from .portfolio.linear import farkas
-from .portfolio.moves import BITS, conditions, goal_size
+from .portfolio.moves import BITS, conditions, goal_size, ranges_of
 from .settings import Settings
 from .steps import Partial, Step, complete
 
 MAX_KINKS = 6
 MAX_REARRANGED_SIZE = 2_000
 # After this many rounds only subdivision has anything new to try.
-LAST_ROUND = 4
+LAST_ROUND = 5
 
 
 class Portfolio:
@@ -38,7 +37,7 @@ class Portfolio:
 
     @property
     def seems_false(self) -> bool:
-        return any(attempt.seems_false for attempt in self.open)
+        return any(attempt.satisfied for attempt in self.open)
 
     @property
     def exhausted(self) -> bool:
@@ -46,9 +45,9 @@ class Portfolio:
         return any(self._exhausted(attempt) for attempt in self.open)
 
     def _exhausted(self, attempt: Attempt) -> bool:
-        if self.effort is not None and FIRST_BOXES * GROWTH ** (attempt.rounds - 1) >= self.effort:
+        if self.effort is not None and FIRST_BOXES * GROWTH ** (attempt.rounds - 2) >= self.effort:
             return True
-        return attempt.seems_false or (attempt.stalled and attempt.rounds >= LAST_ROUND)
+        return attempt.satisfied or (attempt.stalled and attempt.rounds >= LAST_ROUND)
 
     def partial(self) -> Partial:
         return [
@@ -73,7 +72,7 @@ class Portfolio:
                 self.items.append(waiting.pop())
                 if isinstance(item, Attempt) and item.proof is None:
                     item.advance()
-                    if item.seems_false:
+                    if item.satisfied:
                         return
         finally:
             self.items += reversed(waiting)
@@ -89,7 +88,7 @@ def _rearranged(goal: Goal) -> Partial | None:
     unbounded = not all(part.bounded for part in goal.box.values())
     if size > SMALL and not (choices or equations or kinks or unbounded or len(goal.box) > 12):
         return None
-    ranges = Ranges(goal, BITS)
+    ranges = ranges_of(goal)
     if ranges.contradictory:
         return [["range", BITS]]
     if size > MAX_REARRANGED_SIZE:

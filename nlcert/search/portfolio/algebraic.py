@@ -14,10 +14,20 @@ from ...language.expr import ONE, ZERO, Expr, const, node, postorder, substitute
 from ...language.functions import Power, function_of
 from ..steps import Partial, premises
 from .laurent import Expander, Exponents, Form, inverted, power_of, product_of, written
-from .moves import BITS, REFUSALS, Chain, by_ranges, fresh_name, ranges_without, size, subterms
+from .moves import (
+    BITS,
+    REFUSALS,
+    Chain,
+    by_ranges,
+    fresh_name,
+    ranges_of,
+    ranges_without,
+    size,
+    subterms,
+)
 from .survey import Survey
 
-MAX_SIZE = 600
+MAX_SIZE = 200
 MAX_TERMS = 400
 MAX_FACTORED_DEGREE = 40
 MAX_FACTORED_ATOMS = 10
@@ -44,7 +54,7 @@ def _expansions(survey: Survey) -> Iterator[tuple[int, Expander, Exponents, Form
                 content, rest = expander.factored(expander.form(expr))
             except REFUSALS:
                 continue
-            if len(rest) <= MAX_TERMS:
+            if len(rest) <= min(MAX_TERMS, 4 * size(expr)):
                 yield index, expander, content, rest
 
 
@@ -78,7 +88,7 @@ def factor(survey: Survey) -> Iterator[Partial]:
         if survey.literals[index].relation == "==" or not rest:
             continue
         outer = [power_of(atom, k) for atom, k in content.items()]
-        if outer and len(rest) > 1:
+        if any(factor.variables for factor in outer) and len(rest) > 1:
             yield from _by_signs(survey.goal, index, [*outer, written(rest)])
         inner = _irreducible_factors(rest)
         if inner is not None:
@@ -113,7 +123,7 @@ def _irreducible_factors(form: Form) -> list[Expr] | None:
 
 def _by_signs(goal: Goal, index: int, factors: list[Expr]) -> Iterator[Partial]:
     chain = Chain(goal).replace(index, node("mul", *factors))
-    ranges = Ranges(chain.goal, BITS)
+    ranges = ranges_of(chain.goal)
     doubtful = [f for f in factors if ranges.range(f).lo < 0 < ranges.range(f).hi]
     if len(doubtful) <= MAX_SIGN_CASES:
         found = _sign_tree(chain.goal, index, sorted(doubtful, key=size))
@@ -133,7 +143,7 @@ def _sign_tree(goal: Goal, index: int, doubtful: list[Expr]) -> Partial | None:
         denied, assumed = premises(goal, step)
         if (closing := by_ranges(denied)) is not None:
             last = len(goal.hypotheses)
-            if Ranges(assumed, BITS).defined(doubtful[0]):
+            if ranges_of(assumed).defined(doubtful[0]):
                 return [
                     step,
                     *closing,

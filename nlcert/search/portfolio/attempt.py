@@ -11,7 +11,15 @@ from ...kernel.goal import Goal
 from ..settings import Settings
 from ..steps import Partial
 from ..subdivide import Subdivision
-from .moves import Chain, goal_size, is_bound, literals, unbounded_variables, used_variables
+from .moves import (
+    Chain,
+    goal_size,
+    is_algebraic,
+    is_bound,
+    literals,
+    unbounded_variables,
+    used_variables,
+)
 from .sums import is_sparse
 
 if TYPE_CHECKING:
@@ -44,12 +52,12 @@ class Attempt:
         self.goal, self.settings, self._prove, self._effort = goal, settings, prove, effort
         self.proof: Partial | None = None
         self.rounds = 0
-        self.seems_false = False
+        self.satisfied = False
+        self._small = goal_size(goal) <= SMALL
         self._variables = len(used_variables(goal))
         self._bounded = not unbounded_variables(goal)
         self._opening: Partial = []
         self._search: Subdivision | None = None
-        self._tactics_tried = -1
         self._sdp_tried: set[tuple[bool, int]] = set()
 
     @property
@@ -59,7 +67,7 @@ class Attempt:
     @property
     def stalled(self) -> bool:
         """Whether more boxes would not help."""
-        return self._search is None or self._search.touching or self.seems_false
+        return self._search is None or self._search.touching or self._search.seems_false
 
     def partial(self) -> Partial:
         if self.proof is not None:
@@ -67,41 +75,51 @@ class Attempt:
         return [self.goal] if self._search is None else [*self._opening, *self._search.partial()]
 
     def advance(self) -> None:
-        """One more round. It ends early at a point that seems to satisfy the goal."""
-        level, self.rounds, self.seems_false = self.rounds, self.rounds + 1, False
-        for found in self._methods(level):
+        """One more round. It ends early at a point that certainly satisfies the goal."""
+        self.rounds += 1
+        for found in self._opening_round() if self.rounds == 1 else self._round(self.rounds - 2):
             self.proof = found
-            if found is not None or (self.seems_false and level == 0):
+            if found is not None or self.satisfied:
                 return
             self.settings.check_time()
 
-    def _methods(self, level: int) -> Iterator[Partial | None]:
-        boxes = min(FIRST_BOXES * GROWTH**level, self._effort or 2**62)
-        small, many = goal_size(self.goal) <= SMALL, self._variables > MANY_VARIABLES
-        early = self._variables >= SEPARATE_FROM
-        if early and level < 2:
-            yield self._separated(level, boxes)
-        if many:
-            boxes = boxes * MANY_VARIABLES**2 // self._variables**2
-        if small and not many and level == 0:
+    def _boxes(self, level: int) -> int:
+        return min(FIRST_BOXES * GROWTH**level, self._effort or 2**62)
+
+    def _subdivision_boxes(self, level: int) -> int:
+        """A box costs more with many variables; the other methods do with a large expression."""
+        if self._variables > MANY_VARIABLES:
+            return self._boxes(level) * MANY_VARIABLES**2 // self._variables**2
+        return self._boxes(level) * (1 if self._small or self._effort else 4)
+
+    def _opening_round(self) -> Iterator[Partial | None]:
+        """What settles an ordinary claim, and costs little on any other."""
+        if self._variables >= SEPARATE_FROM:
+            yield self._separated(0)
+        if self._small:
             yield self._subdivided(GLANCE)
-            if not self._closer.survey(self.goal).ordinary:
-                yield self._by_tactics(level)
-        yield self._subdivided(boxes if small or many else 4 * boxes)
-        if not early and level < 2:
-            yield self._separated(level, boxes)
-        delicate = not many and (self.stalled or self._touches)
-        if delicate or level == 1:
+            self.satisfied = self._closer.survey(self.goal).witness is not None
+            yield None
+        if not self._small or self._closer.survey(self.goal).ordinary:
+            yield self._subdivided(self._subdivision_boxes(0))
+
+    def _round(self, level: int) -> Iterator[Partial | None]:
+        many = self._variables > MANY_VARIABLES
+        delicate = self.stalled or (not many and not self._closer.survey(self.goal).ordinary)
+        if level < 2 and (level == 1 or self._variables < SEPARATE_FROM):
+            yield self._separated(level)
+        if delicate and self._variables > 1 and is_algebraic(self.goal):
+            yield self._by_sdp(True, EXACT_COSTS, level)
+        if not many and (delicate or level == 1):
             yield self._by_tactics(level)
-        if delicate or not self._bounded:
-            yield self._by_sdp(True, EXACT_COSTS, boxes)
+        if delicate:
+            yield self._by_sdp(True, EXACT_COSTS, level)
         if self._search is not None and self._search.touching and not self._touches:
             self._search.refine(FINE_BOXES * GROWTH**level)
             yield self._subdivided(0)
-        if not delicate and (small or many) and self._variables > 2:
-            yield self._by_sdp(
-                False, SDP_COSTS, min(FIRST_BOXES * GROWTH**level, self._effort or 2**62)
-            )
+        if not delicate and (self._small or many) and self._variables > 2:
+            yield self._by_sdp(False, SDP_COSTS, level)
+        yield self._subdivided(self._subdivision_boxes(level + (not delicate)))
 
     @cached_property
     def _closer(self) -> Closer:
@@ -114,9 +132,6 @@ class Attempt:
         return bool(self._closer.survey(self.goal).landmarks)
 
     def _by_tactics(self, level: int) -> Partial | None:
-        if level == self._tactics_tried:
-            return None
-        self._tactics_tried = level
         found = self._closer.attempt(self.goal, level, self._effort and 10 * self._effort)
         return None if found is None else [*found]
 
@@ -135,20 +150,21 @@ class Attempt:
         if search.seems_false:
             survey = self._closer.survey(self.goal)
             survey.suspect(search.suspects[::-1])
-            self.seems_false = survey.refuted
+            self.satisfied = survey.refuted
         return [*self._opening, *search.partial()] if search.done else None
 
-    def _separated(self, level: int, boxes: int) -> Partial | None:
+    def _separated(self, level: int) -> Partial | None:
         if self._variables < 2 or not is_sparse(self.goal):
             return None
         from .sparse import Separation
 
-        quiet = replace(self.settings, progress=None)
+        quiet, boxes = replace(self.settings, progress=None), self._boxes(level + 1)
         return Separation(quiet, lambda part: self._prove(part, quiet, boxes), level).refute(
             self.goal
         )
 
-    def _by_sdp(self, exactly: bool, costs: dict[int, int], boxes: int) -> Partial | None:
+    def _by_sdp(self, exactly: bool, costs: dict[int, int], level: int) -> Partial | None:
+        boxes = self._boxes(level)
         effort = max((effort for effort, cost in costs.items() if cost <= boxes), default=0)
         if not effort or (exactly, effort) in self._sdp_tried:
             return None

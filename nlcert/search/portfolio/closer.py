@@ -15,7 +15,17 @@ from ..subdivide import Subdivision
 from . import algebraic, limits, structure, touching, weaken
 from .bounds import narrowed
 from .linear import farkas
-from .moves import BITS, REFUSALS, by_ranges, goal_size, subterms, unbounded_variables
+from .moves import (
+    BITS,
+    REFUSALS,
+    by_ranges,
+    goal_size,
+    identity,
+    is_algebraic,
+    ranges_of,
+    subterms,
+    unbounded_variables,
+)
 from .survey import Survey
 from .tidy import tidied
 
@@ -29,7 +39,6 @@ GROWTH = 6
 MAX_DEPTH = 24
 MAX_RUN = 150
 TRIES = 2
-_ALGEBRAIC = ("var", "add", "mul", "neg", "div", "pow", "sqrt")
 PRECISIONS = (256, 1024, 4096)
 # These can be repeated for ever without progress, so they use up more of the depth.
 _STRIDES: dict[Tactic, int] = {limits.inward: 7, limits.tame: 4, touching.straighten: 6}
@@ -42,7 +51,7 @@ def _tactics(survey: Survey) -> list[Tactic]:
     if several:
         opening += [algebraic.generalise, algebraic.factor]
     if any(t.op == "sqrt" and not survey.ranges.range(t).positive for t in terms):
-        opening += [algebraic.conjugate] * all(t.op in _ALGEBRAIC for t in terms if t.variables)
+        opening += [algebraic.conjugate] * is_algebraic(survey.goal)
     if any(t.op == "exp" and _has_logarithm(t) for t in terms):
         opening.append(algebraic.logarithms)
     at_zeros = [touching.touch, touching.lagrangian, touching.straighten]
@@ -57,10 +66,6 @@ def _tactics(survey: Survey) -> list[Tactic]:
 
 def _has_logarithm(term: Expr) -> bool:
     return any(part.op == "log" and part.variables for part in postorder([term]))
-
-
-def _key(goal: Goal) -> object:
-    return tuple(goal.box.items()), goal.hypotheses
 
 
 class Closer:
@@ -82,7 +87,7 @@ class Closer:
         return self._close(goal, 0, 0)
 
     def survey(self, goal: Goal) -> Survey:
-        key = _key(goal)
+        key = identity(goal)
         if key not in self._surveys:
             self.left -= (VISIT + goal_size(goal)) // 2
             self._surveys[key] = Survey(goal)
@@ -90,7 +95,7 @@ class Closer:
 
     def _close(self, goal: Goal, depth: int, run: int) -> list[Step] | None:
         """`depth` counts the choices that led here, and `run` all the steps."""
-        key = _key(goal)
+        key = identity(goal)
         if key in self._proofs or key in self._failed or self.left <= 0 or run > MAX_RUN:
             return self._proofs.get(key)
         self.settings.check_time()
@@ -111,7 +116,7 @@ class Closer:
         return steps
 
     def _search(self, goal: Goal, depth: int, run: int) -> list[Step] | None:
-        ranges = Ranges(goal, BITS)
+        ranges = ranges_of(goal)
         if ranges.contradictory:
             return [["range", BITS]]
         forced = _rearranged(goal, ranges)
@@ -128,7 +133,9 @@ class Closer:
             return None if survey.refuted else self._close_all(forced, depth, run)
         if not survey.names:
             return next(filter(None, (by_ranges(goal, bits) for bits in PRECISIONS)), None)
-        if survey.refuted or survey.hidden_witness is not None or depth >= MAX_DEPTH:
+        if survey.refuted or depth >= MAX_DEPTH:
+            return None
+        if not survey.landmarks and survey.hidden_witness is not None:
             return None
         for tactic in _tactics(survey):
             if (found := self._try(tactic, survey, depth, run)) is not None:

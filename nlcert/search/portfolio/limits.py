@@ -10,7 +10,6 @@ import numpy as np
 from gmpy2 import mpq
 
 from ...kernel.goal import Goal
-from ...kernel.ranges import Ranges
 from ...language.expr import Expr, var
 from ...language.interval import INF, Interval, finite
 from ..numeric import Program
@@ -24,6 +23,7 @@ from .moves import (
     by_ranges,
     carved,
     fresh_name,
+    ranges_of,
     ranges_without,
     size,
     subterms,
@@ -131,7 +131,7 @@ def _middle_third(part: Interval) -> tuple[mpq, mpq]:
 
 def _with_lemmas(chain: Chain, end: End) -> Partial | None:
     """Bound the innermost terms whose ranges are infinite though their values are not."""
-    survey, ranges = Survey(chain.goal), Ranges(chain.goal, BITS)
+    survey, ranges = Survey(chain.goal), ranges_of(chain.goal)
     terms = [t for t in subterms(chain.goal) if t.op in ("mul", "div") and survey.is_number(t)]
     terms = [t for t in terms if end.name in t.variables and not ranges.range(t).bounded]
     bounds = [i for i in survey.literals if i not in survey.conditions]
@@ -150,7 +150,7 @@ def _with_lemmas(chain: Chain, end: End) -> Partial | None:
             pad = abs(top) / 8 + mpq(1, 2**20)
             chain.lemma(term, relation, sign * simplest(top + pad, top + 2 * pad), bounds)
             chain.done[-1:] = _inward_if_plausible(chain.side_goal(), end)
-            ranges, lemmas = Ranges(chain.goal, BITS), lemmas + 1
+            ranges, lemmas = ranges_of(chain.goal), lemmas + 1
     return [*chain.done, ["range", BITS]] if ranges.contradictory else None
 
 
@@ -197,7 +197,7 @@ def tame(survey: Survey) -> Iterator[Partial]:
 
 
 def _wild_term(goal: Goal) -> Expr | None:
-    ranges = Ranges(goal, BITS)
+    ranges = ranges_of(goal)
     for term in reversed(subterms(goal)):
         if term.op in ("sin", "cos", "exp", "atan", "tanh", "atan2") and ranges.defined(term):
             wild = not all(ranges.range(arg).bounded for arg in term.args)

@@ -8,7 +8,7 @@ from itertools import count
 
 from gmpy2 import mpq
 
-from ...kernel.goal import Goal, Literal
+from ...kernel.goal import Goal, Hypothesis, Literal
 from ...kernel.polynomial import Polynomial, normal_form
 from ...kernel.ranges import Ranges
 from ...language.errors import InputError, Rejected
@@ -19,6 +19,9 @@ from ..steps import Partial, Step, applied, premises
 BITS = 64
 # What the kernel raises for a step that it refuses, or for a term past the limits.
 REFUSALS = (Rejected, InputError)
+
+
+Identity = tuple[tuple[tuple[str, Interval], ...], tuple[Hypothesis, ...]]
 
 
 class Chain:
@@ -103,6 +106,16 @@ def unbounded_variables(goal: Goal) -> list[str]:
     return [name for name in used_variables(goal) if not goal.box[name].bounded]
 
 
+def is_algebraic(goal: Goal) -> bool:
+    """Whether the variables meet only arithmetic and roots."""
+    return all(
+        term.op in ("var", "add", "mul", "neg", "div", "sqrt")
+        or (term.op == "pow" and term.args[1].op == "const")
+        for term in subterms(goal)
+        if term.variables
+    )
+
+
 def fresh_name(goal: Goal) -> str:
     return next(name for k in count(1) if (name := f"u{k}") not in goal.box)
 
@@ -155,13 +168,27 @@ def conditions(goal: Goal) -> list[int]:
     return [i for i, literal in literals(goal) if not is_bound(literal)]
 
 
+def identity(goal: Goal) -> Identity:
+    """A key that equal goals share."""
+    return tuple(goal.box.items()), goal.hypotheses
+
+
+@lru_cache(maxsize=64)
+def _ranges(key: Identity, bits: int) -> Ranges:
+    return Ranges(Goal(dict(key[0]), key[1]), bits)
+
+
+def ranges_of(goal: Goal) -> Ranges:
+    return _ranges(identity(goal), BITS)
+
+
 def ranges_without(goal: Goal, index: int) -> Ranges:
     """What is known apart from one hypothesis, which would otherwise vouch for its own sign."""
-    return Ranges(goal.replacing(index), BITS)
+    return ranges_of(goal.replacing(index))
 
 
 def by_ranges(goal: Goal, bits: int = BITS) -> list[Step] | None:
-    return [["range", bits]] if Ranges(goal, bits).contradictory else None
+    return [["range", bits]] if _ranges(identity(goal), bits).contradictory else None
 
 
 def carved(goal: Goal, box: dict[str, Interval]) -> tuple[Partial, Goal, Partial]:

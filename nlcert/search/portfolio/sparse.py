@@ -9,14 +9,23 @@ from gmpy2 import mpq
 
 from ...kernel.goal import Goal
 from ...kernel.polynomial import Polynomial, added, normal_form, scaled
-from ...kernel.ranges import Ranges
 from ...language.expr import ONE, Expr, const, node, postorder, substitute, var
 from ...language.interval import Interval
 from ..numeric import Array, to_float
 from ..settings import Settings
 from ..steps import Partial, applied, complete
 from .messages import Decomposition, window
-from .moves import BITS, REFUSALS, Chain, expression, fresh_name, literals, term_of
+from .moves import (
+    BITS,
+    REFUSALS,
+    Chain,
+    by_ranges,
+    expression,
+    fresh_name,
+    literals,
+    ranges_of,
+    term_of,
+)
 from .numbers import guesses, simplest
 from .sums import Group, group_limit, grouped, long_inequality, narrow_summands, position
 from .survey import approximate
@@ -55,6 +64,8 @@ class Separation:
         self, goal: Goal, links: list[int], widest: int, names: list[str]
     ) -> Partial | None:
         """Multipliers cannot see past the convex hull, so the sums inside functions are split."""
+        if names and (closing := by_ranges(goal)) is not None:
+            return [*closing]
         found = self._separate(goal, links, widest)
         if found is not None or not names or not goal.box[names[0]].bounded or self.splits <= 0:
             return found
@@ -132,7 +143,9 @@ def _link(chain: Chain, target: int, widest: int) -> list[int] | None:
         term = next(part for part in inner if len(part.variables) > widest)
         if _is_plain_sum(term, widest):
             chain.apply("abstract", term, fresh_name(chain.goal), BITS)
-        elif term.op == "mul" and all(r.positive for r in map(Ranges(chain.goal).range, term.args)):
+        elif term.op == "mul" and all(
+            r.positive for r in map(ranges_of(chain.goal).range, term.args)
+        ):
             logarithm = node("add", *(node("log", factor) for factor in term.args))
             chain.apply("rewrite", [[term, node("exp", logarithm), []]], BITS)
         else:

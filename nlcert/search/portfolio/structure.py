@@ -20,6 +20,7 @@ from .moves import (
     is_bound,
     linear_in,
     literals,
+    ranges_of,
     size,
     solved,
     subterms,
@@ -156,7 +157,7 @@ def made_sure(survey: Survey) -> Partial | None:
             return None
         chain.lemma(argument, relation, bound, (i for i in range(count) if i != index))
         passing += [count] * ("=" in relation)
-        ranges = Ranges(chain.goal, BITS)
+        ranges = ranges_of(chain.goal)
         if ranges.contradictory:
             return [*chain.done, ["range", BITS]]
     chain.apply("defined", index, BITS)

@@ -18,10 +18,10 @@ from ...language.expr import FORMULAS, PI, Expr, const
 from ...language.interval import Interval, finite
 from ..numeric import Array, Program, to_float
 from .moves import (
-    BITS,
     conditions,
     is_bound,
     literals,
+    ranges_of,
     solved,
     subterms,
     unbounded_variables,
@@ -82,7 +82,7 @@ class Survey:
 
     @cached_property
     def ranges(self) -> Ranges:
-        return Ranges(self.goal, BITS)
+        return ranges_of(self.goal)
 
     def is_number(self, term: Expr) -> bool:
         """Whether the term certainly has a numerical value at every point of the goal."""
@@ -149,13 +149,14 @@ class Survey:
         return Program(exprs, self.names).values(self.points)
 
     def holding(self, indices: Iterable[int], clearly: bool = False) -> Array:
-        """At which samples these inequalities seem to hold; if `clearly`, by more than noise."""
+        """At which samples these inequalities seem to hold; if `clearly`, by more than noise,
+        or they have no value."""
         mask = np.ones(SAMPLES, dtype=bool)
         for index in indices:
             row, literal = self.values[self.rows[index]], self.literals[index]
             true = row > 0 if literal.relation == ">" else row >= 0
             if clearly and index in self.conditions:
-                true = row > 1e-10 * self.scales[self.rows[index]]
+                true = ~(row <= 1e-10 * self.scales[self.rows[index]])
             mask &= true if literal.sure else true | np.isnan(row)
         return mask
 

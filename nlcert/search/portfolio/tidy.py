@@ -21,7 +21,7 @@ from .laurent import UNIT, Expander, Exponents, power_of, product_of, written
 from .moves import BITS, REFUSALS, conditions, size
 from .numbers import enclosure, simplest
 
-MAX_ARGUMENT_SIZE = 150
+MAX_SIZE = 150
 MAX_WORK = 100_000
 _ANGLES = ("asin", "acos", "atan", "atan2")
 _RATIOS = sorted(
@@ -35,6 +35,8 @@ Proposal: TypeAlias = tuple[Expr, list[object]]
 def tidied(goal: Goal, ranges: Ranges) -> Partial | None:
     """One `rewrite` of the innermost terms that have a better form."""
     roots = [goal.literal(index).expr for index in conditions(goal)]
+    if sum(size(root) for root in roots if root.variables) > MAX_SIZE:
+        return None
     tidier, pairs = _Tidier(goal, ranges), []
     changed: set[Expr] = set()
     for term in postorder(roots, children=lambda e: () if e.op == "if" else e.args):
@@ -88,6 +90,8 @@ class _Tidier:
         if (value := _as_rational(term)) is not None:
             reasons: list[list[object]] = [[], ["power", 2], ["exp", 1]]
             yield from ((const(value), reason) for reason in reasons)
+        elif isinstance(function := function_of(term), Power):
+            yield from self._root(x, function.exponent)
         elif term.op == "matan":
             yield node("atan", node("sqrt", x)) / node("sqrt", x), []
         elif term.op == "log" and x.op == "const":
@@ -111,8 +115,6 @@ class _Tidier:
 
     def _moving(self, term: Expr) -> Iterator[Proposal]:
         x, function = term.args[0], function_of(term)
-        if size(term) > MAX_ARGUMENT_SIZE:
-            return
         shortest = [min(arg, written(Expander().form(arg)), key=size) for arg in term.args]
         yield node(term.op, *shortest), []
         if isinstance(function, Power):

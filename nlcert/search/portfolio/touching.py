@@ -21,6 +21,7 @@ from .moves import (
     by_ranges,
     carved,
     fresh_name,
+    is_algebraic,
     linear_in,
     literals,
     size,
@@ -165,10 +166,14 @@ def _approach(
             before, near, after = carved(goal, box)
             yield [*before, *moved(near, index, name, side, strictly), *after]
     if len(centre) > 1:
-        # Rays keep an end of an unbounded box only if they start there.
-        whole = at_corner or all(goal.box[name].bounded for name in centre)
-        before, near, after = carved(goal, list(neighbourhoods(goal, centre))[0 if whole else 1])
-        yield [*before, *applied(near, ["rays", list(centre.items()), fresh_name(near)]), *after]
+        # Rays keep an end of an unbounded box only if they start there. In a small box the signs of
+        # the derivatives along them do not change, which only a polynomial can do without.
+        bounded = all(goal.box[name].bounded for name in centre)
+        whole = is_algebraic(goal) if bounded else at_corner
+        for box in list(neighbourhoods(goal, centre))[0 if whole else 2 :: 2]:
+            before, near, after = carved(goal, box)
+            step = ["rays", list(centre.items()), fresh_name(near)]
+            yield [*before, *applied(near, step), *after]
 
 
 def _apart(survey: Survey, zeros: Point) -> Partial | None:

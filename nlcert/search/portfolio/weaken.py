@@ -8,12 +8,11 @@ import numpy as np
 from gmpy2 import mpq
 
 from ...kernel.goal import Goal
-from ...kernel.ranges import Ranges
 from ...language.expr import node, var
 from ...language.interval import finite
 from ..steps import Partial
 from .linear import farkas
-from .moves import BITS, Chain, unbounded_variables
+from .moves import Chain, ranges_of, unbounded_variables
 from .survey import Survey
 
 MAX_SUBSETS = 24
@@ -33,7 +32,9 @@ def weaken(survey: Survey) -> Iterator[Partial]:
         *([index for index in every if index != left] for left in every if len(every) > 2),
     ]
     for subset in list(dict.fromkeys(map(tuple, subsets)))[:MAX_SUBSETS]:
-        if 0 < len(subset) < len(every):
+        unequal = [*bounds, *(index for index in subset if index in inequalities)]
+        hopeless = set(subset) <= set(unequal) and survey.holding(unequal, clearly=True).any()
+        if 0 < len(subset) < len(every) and not hopeless:
             yield Chain(goal).keep(sorted([*bounds, *subset])).partial
 
 
@@ -56,7 +57,7 @@ def linear_limit(goal: Goal) -> Partial | None:
 
             def proof(reach: mpq, name: str = name, sign: int = sign) -> Partial | None:
                 denied = goal.denying(node("<=" if sign > 0 else ">=", var(name), sign * reach))
-                return farkas(denied, Ranges(denied, BITS))
+                return farkas(denied, ranges_of(denied))
 
             if not finite(end) and proof(_REACHES[-1]) is not None:
                 reach, steps = next((r, found) for r in _REACHES if (found := proof(r)) is not None)
