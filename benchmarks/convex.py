@@ -103,9 +103,7 @@ def against_cvxpy(only, cpu):
 
     warm_up = lasso(4, np.random.default_rng(0))
     warm_up.solve(), certify(warm_up)
-    print(
-        "| problem | size | CVXPY, s | its solver | its error | nlcert, s | ratio | width | status |"
-    )
+    print("| problem | size | CVXPY, s | solver | its error | nlcert, s | ratio | width | status |")
     print("| --- " * 9 + "|")
     for name, make, size in CASES:
         if only and only not in f"{name} {size}.":

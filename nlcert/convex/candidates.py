@@ -102,11 +102,11 @@ class Candidates:
                 )
                 found = centre_dual(program, cost, geometry, inside, self.rounds)
                 if found is not None:
-                    solution = settler.solution(
+                    solution, sure = settler.settle(
                         list(map(mpq, found.tolist())), geometry.room(found)
                     )
                     bound = program.offset - program.constants @ found
-                    yield Candidate(solution, bound if settler.covers(solution) else None)
+                    yield Candidate(solution, bound if sure else None)
 
     def _room(self, x: Vector) -> Vector:
         """How far each of the stage's variables can move on its own."""
@@ -120,8 +120,8 @@ class Candidates:
     def _point(self, x: Vector, digits: int = 17) -> Candidate:
         program = self.program
         values = decimals(x[: len(self.stage.variables)], digits)
-        solution = self._points.solution(values, self._room(x))
-        sure = self._is_inside(x) and self._points.covers(solution)
+        solution, complete = self._points.settle(values, self._room(x))
+        sure = complete and self._is_inside(x)
         return Candidate(solution, program.cost @ x + program.offset if sure else None)
 
     def _is_inside(self, x: Vector) -> bool:

@@ -34,7 +34,7 @@ def _gram(matrix: Matrix, metric: Matrix) -> Matrix | Vector:
     height, width = matrix.shape
     if metric.nnz > height**2 / 8 and max(height, width) ** 2 <= MOST_DENSE_ENTRIES:
         return matrix.T @ (matrix.T @ metric.toarray()).T
-    weighted = metric @ matrix
+    weighted = metric.tocsr() @ matrix
     if not _is_dense(weighted):
         return matrix.T @ weighted
     long = np.diff(matrix.indptr) > width / 30

@@ -227,7 +227,7 @@ class Certifier:
                 return
 
     def _prefer_a_rational_point(self) -> None:
-        """A change of variables gives only an enclosure of the point; often a decimal in it does."""
+        """A change of variables only encloses the point; often a decimal nearby will do."""
         first = self.links[0].after
         if self.point is None or not any(link.backward for link in self.links):
             return

@@ -95,7 +95,7 @@ def _symmetric(positions: range) -> Vector:
     order = isqrt(2 * len(positions))
     places = np.zeros((order, order), dtype=int)
     places[np.tril_indices(order)] = positions
-    return np.asarray(np.maximum(places, places.T))
+    return places + np.tril(places, -1).T
 
 
 @dataclass(frozen=True)

@@ -143,7 +143,8 @@ class Geometry:
         columns = [np.broadcast_to(p[:, None, :], block.shape).ravel() for p, block in blocks]
         data = np.concatenate([diagonal, *(block.ravel() for _, block in blocks)])
         where = (np.concatenate([everything, *rows]), np.concatenate([everything, *columns]))
-        return sparse.csr_array((data, where), shape=(len(v), len(v)))
+        unsorted = sparse.coo_array if cones.semidefinite and len(v) > 1 else sparse.csr_array
+        return unsorted((data, where), shape=(len(v), len(v)))
 
     def _matrix_metric(self, v: Vector, places: Vector, power: int) -> tuple[Vector, Vector]:
         """The map from Z to R Z R, with R the matrix's square root or its inverse."""

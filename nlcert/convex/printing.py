@@ -79,7 +79,9 @@ def describe(chain: Chain) -> str:
             f"  {line}" for line in _section(f"{title} with", stage.assumptions, text) or [title]
         ]
     solutions = list(conic.solutions.items())
-    lines += _section("forward map:", solutions, lambda pair: f"{text(pair[0])} = {text(pair[1])}")
+    lines += _section(
+        "forward map:", solutions, lambda pair: f"{text(pair[0])} = {text(pair[1]())}"
+    )
     first = chain.links[0].after.variables
     back = list(map(var, first))
     for link in chain.links:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import heapq
 import warnings
 from collections.abc import Hashable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from gmpy2 import mpq
@@ -18,8 +18,16 @@ from .floats import Matrix, Vector
 
 # Exact elimination gives way to an approximate inverse after this much work.
 ELIMINATION_WORK = 400_000
-LARGEST_EXACT_DENSE_BLOCK = 16
+SMALL_CORE = 300
+SPARSE_COLUMN = 4
 LARGEST_BLOCK = 3000
+
+
+class Settled(NamedTuple):
+    """`complete` says that every equation is known to be settled."""
+
+    solution: dict[str, Any]
+    complete: bool
 
 
 class Settler:
@@ -30,29 +38,43 @@ class Settler:
     ) -> None:
         self.unknowns, self.equations, self.matrix = unknowns, equations, sparse.csr_array(matrix)
 
-    def solution(
-        self, values: Sequence[mpq], room: Vector, exactly: bool = False
-    ) -> dict[str, Any]:
+    def settle(self, values: Sequence[mpq], room: Vector, exactly: bool = False) -> Settled:
         """`room` is how far each unknown may move. If `exactly`, the equations are solved here in
-        rationals, and the kernel needs no plan."""
+        rationals if they can be, and the kernel needs no plan."""
         state = Solution(self.unknowns, values)
         sizes = np.abs(np.array([float(value) for value in values]))
         room = np.clip(room, 0, 1 + sizes.max(initial=0))
         noise = 1e-14 * (abs(self.matrix) @ sizes)
-        pivots, core = (
-            ([], list(range(len(self.equations)))) if exactly else self._peel(room, noise)
-        )
-        plan: list[Any] = pivots[::-1]
-        if core and not self._eliminate(state, core, room, exactly):
-            plan = self._block(state, core, room) + plan
-        return {"values": [number(state.values[key]) for key in self.unknowns], "plan": plan}
+        everything = list(range(len(self.equations)))
+        pivots, core = ([], everything) if exactly else self._peel(room, noise)
+        blocks, solved = self._core(state, core, room, exactly) if core else ([], True)
+        values = [number(state.values[key]) for key in self.unknowns]
+        complete = solved and len(pivots) + len(core) == len(everything)
+        return Settled({"values": values, "plan": blocks + pivots[::-1]}, complete)
 
-    def covers(self, solution: dict[str, Any]) -> bool:
-        """Whether the solution's plan names every equation."""
-        sizes = (
-            len(step["equations"]) if isinstance(step, dict) else 1 for step in solution["plan"]
-        )
-        return sum(sizes) == len(self.equations)
+    def solution(
+        self, values: Sequence[mpq], room: Vector, exactly: bool = False
+    ) -> dict[str, Any]:
+        return self.settle(values, room, exactly).solution
+
+    def _core(
+        self, state: Solution, core: list[int], room: Vector, exactly: bool
+    ) -> tuple[list[dict[str, Any]], bool]:
+        """Sparse equations are solved in rationals, and dense ones by an approximate inverse
+        unless they are dependent. Returns the blocks, and whether every equation is settled."""
+        part = self.matrix[core]
+        sparing = np.where(np.bincount(part.indices, minlength=len(room)) <= SPARSE_COLUMN, room, 0)
+        reach = abs(part) @ sparing
+        ample = reach.min() > 1e-12 * (abs(part) @ np.minimum(room, 1)).max()
+        if part.nnz > SMALL_CORE and ample and self._eliminate(state, core, sparing):
+            return [], True
+        easy = exactly or part.nnz <= max(SMALL_CORE, SPARSE_COLUMN * part.shape[1])
+        if easy and self._eliminate(state, core, room):
+            return [], True
+        blocks = self._block(state, core, room)
+        if blocks and len(blocks[0]["equations"]) == len(core):
+            return blocks, True
+        return ([], True) if not easy and self._eliminate(state, core, room) else (blocks, False)
 
     def _peel(self, room: Vector, noise: Vector) -> tuple[list[list[int]], list[int]]:
         """Pivots, from the last to the first, and the equations that are left. An unknown that is
@@ -94,19 +116,17 @@ class Settler:
             offer(columns)
         return pivots, np.flatnonzero(left & (ones @ room > 0)).tolist()
 
-    def _eliminate(self, state: Solution, core: list[int], room: Vector, insist: bool) -> bool:
+    def _eliminate(self, state: Solution, core: list[int], room: Vector) -> bool:
         """Solve the equations in rationals, if that is cheap. Dependent ones do no harm here."""
         system = sorted((self.equations[i] for i in core), key=len)
-        dense = min(len(system), len(system[0])) > LARGEST_EXACT_DENSE_BLOCK
-        long = dense and any(bit_size(w) > 8 for w in system[0].values() if isinstance(w, mpq))
-        if (long and not insist) or not all(map(is_rational, system)):
+        if not all(map(is_rational, system)):
             return False
         movable = {key: r for key, r in zip(self.unknowns, room.tolist(), strict=True) if r > 0}
         solved: list[tuple[Hashable, Equation]] = []
         rank: dict[Hashable, int] = {}
         work = 0
         for equation in system:
-            row = {key: w for key, w in equation.items() if w and key in movable}
+            row = {key: equation[key] for key in equation if key in movable and equation[key]}
             row[ONE] = state.sum(equation).lo
             waiting = sorted(rank[key] for key in row if key in rank)
             while waiting:
@@ -125,6 +145,8 @@ class Settler:
                 pivot = row.pop(key)
                 rank[key] = len(solved)
                 solved.append((key, {k: w / pivot for k, w in row.items() if w}))
+            elif row[ONE]:
+                return False
         moves: dict[Hashable, mpq] = {ONE: mpq(1)}
         for key, row in reversed(solved):
             moves[key] = -sum((w * moves[k] for k, w in row.items() if k in moves), mpq(0))

@@ -23,6 +23,7 @@ from gmpy2 import is_square, isqrt, mpq
 from ...language import piecewise
 from ...language.compact import matrix_function, square_rows
 from ...language.expr import ONE, ZERO, Expr, node, postorder
+from ...language.library import balanced
 from .affine import UNIT, Weight, as_expr, combine, times, weight_of
 from .cones import HALF, Graph
 from .products import Product, as_power, read_product
@@ -83,11 +84,7 @@ def extreme(expr: Expr, signs: Signs) -> Found:
     parts = postorder([expr], children=lambda e: e.args if e.op == expr.op else ())
 
     def graph(g: Graph, *args: Expr) -> Expr:
-        level = list(args)
-        while len(level) > 1:
-            pairs = zip(level[::2], level[1::2], strict=False)
-            level = [node(expr.op, *pair) for pair in pairs] + level[len(level) & ~1 :]
-        t = g.new(level[0])
+        t = g.new(balanced, expr.op, args)
         for a in args:
             g.cone("nonnegative", t - a if expr.op == "max" else a - t)
         return t
@@ -97,13 +94,13 @@ def extreme(expr: Expr, signs: Signs) -> Found:
 
 
 def _above_exp(g: Graph, a: Expr) -> Expr:
-    t = g.new(node("exp", a))
+    t = g.new(lambda: node("exp", a))
     g.cone("exponential", a, 1, t)
     return t
 
 
 def _below_log(g: Graph, a: Expr) -> Expr:
-    t = g.new(node("log", a))
+    t = g.new(lambda: node("log", a))
     g.cone("exponential", t, 1, a)
     return t
 
@@ -139,7 +136,7 @@ def log_sum_exp(expr: Expr, signs: Signs) -> Found:
     weights = list(terms.values())
 
     def graph(g: Graph, *args: Expr) -> Expr:
-        t = g.new(node("log", combine(weights, [node("exp", a) for a in args])))
+        t = g.new(lambda: node("log", combine(weights, [node("exp", a) for a in args])))
         g.cone("nonnegative", 1 - combine(weights, [_above_exp(g, a - t) for a in args]))
         return t
 
@@ -204,7 +201,7 @@ def _shape(product: Product, signs: Signs) -> Application | None:
                 g.cone("nonnegative", base)
         if powers == [1]:
             return bases[0]
-        t = g.new(node("mul", *(base**power for base, power in pairs)))
+        t = g.new(lambda: node("mul", *(base**power for base, power in pairs)))
         _monomial(g, t, pairs, signed)
         return t
 
@@ -268,14 +265,16 @@ def norm(expr: Expr, signs: Signs) -> Found:
     weights, arguments = found
 
     def graph(g: Graph, *args: Expr) -> Expr:
-        t = g.new(combine(weights, [a**p for a in args]) ** exponent)
+        t = g.new(lambda: combine(weights, [a**p for a in args]) ** exponent)
         for a, argument in zip(args, arguments, strict=True):
             if argument.condition == ">" or (argument.condition and p > 1):
                 g.cone("nonnegative" if p > 0 else "positive", a)
         if p == 2 and (entries := _scaled_roots(weights, args)):
             g.cone("second_order", t, *entries)
             return t
-        shares = [g.new(node("if", node("==", t, 0), 0, a**p * t ** (1 - p))) for a in args]
+        shares = [
+            g.new(lambda a: node("if", node("==", t, 0), 0, a**p * t ** (1 - p)), a) for a in args
+        ]
         for a, share, argument in zip(args, shares, arguments, strict=True):
             _monomial(g, share, [(a, p), (t, 1 - p)], argument.monotonicity == BY_SIGN)
         total = combine(weights, shares)
@@ -303,7 +302,7 @@ def quad_over_lin(expr: Expr, signs: Signs) -> Found:
 
     def graph(g: Graph, b: Expr, *args: Expr) -> Expr:
         g.cone("positive", b)
-        shares = [g.new(a**2 / b) for a in args]
+        shares = [g.new(lambda a: a**2 / b, a) for a in args]
         for a, share, argument in zip(args, shares, arguments, strict=True):
             g.cone("rotated", share, b / 2, a)
             if argument.condition:
@@ -331,7 +330,7 @@ def _is_simple(product: Product) -> bool:
 
 
 def _relative_entropy(g: Graph, a: Expr, b: Expr) -> Expr:
-    t = g.new(piecewise.rel_entr(a, b))
+    t = g.new(lambda: piecewise.rel_entr(a, b))
     g.cone("exponential", -t, a, b)
     return t
 
@@ -366,7 +365,7 @@ def x_exp_x(expr: Expr, signs: Signs) -> Found:
     """a exp(a) for a >= 0, which is the least t with a exp(s/a) <= t for some s >= a^2."""
 
     def graph(g: Graph, a: Expr) -> Expr:
-        s, t = g.new(a**2), g.new(a * node("exp", a))
+        s, t = g.new(lambda: a**2), g.new(lambda: a * node("exp", a))
         g.cone("rotated", s, HALF, a)
         g.cone("exponential", s, a, t)
         return t
@@ -381,7 +380,7 @@ def perspective(expr: Expr, signs: Signs) -> Found:
     """b exp(a/b) for b > 0."""
 
     def graph(g: Graph, a: Expr, b: Expr) -> Expr:
-        t = g.new(b * node("exp", a / b))
+        t = g.new(lambda: b * node("exp", a / b))
         g.cone("positive", b)
         g.cone("exponential", a, b, t)
         return t
@@ -427,8 +426,8 @@ def huber(expr: Expr, signs: Signs) -> Found:
     a, width = test.args[0].args[0], test.args[1]
 
     def graph(g: Graph, a: Expr) -> Expr:
-        u = g.new(node("max", -width, node("min", a, width)))
-        s = g.new(u**2)
+        u = g.new(lambda: node("max", -width, node("min", a, width)))
+        s = g.new(lambda: u**2)
         g.cone("rotated", s, HALF, u)
         return s + node("mul", 2, width, g.above_abs(a - u))
 
@@ -446,7 +445,7 @@ def least_eigenvalue(expr: Expr, signs: Signs) -> Found:
     """The greatest t with A - t I semidefinite."""
 
     def graph(g: Graph, *entries: Expr) -> Expr:
-        t = g.new(matrix_function("lambda_min", entries))
+        t = g.new(lambda: matrix_function("lambda_min", entries))
         rows = square_rows(entries)
         for i, row in enumerate(rows):
             row[i] -= t
@@ -455,6 +454,14 @@ def least_eigenvalue(expr: Expr, signs: Signs) -> Found:
 
     args = tuple(Argument(entry, NEITHER) for entry in expr.args[0].args)
     yield Application("lambda_min", CONCAVE, args, graph)
+
+
+def _eliminated_entry(rows: Sequence[Sequence[Expr]], i: int, j: int) -> Expr:
+    """Entry (i, j) of L D: a bordered minor over a leading one."""
+    bordered = matrix_function("det", (e for row in (*rows[:j], rows[i]) for e in row[: j + 1]))
+    return (
+        bordered / matrix_function("det", (e for r in rows[:j] for e in r[:j])) if j else bordered
+    )
 
 
 @atom("log_det")
@@ -468,11 +475,8 @@ def log_det(expr: Expr, signs: Signs) -> Found:
         order = range(len(rows))
         z = [[ZERO for _ in order] for _ in order]
         for j in order:
-            minor = [row[:j] for row in rows[:j]]
-            above = matrix_function("det", (e for row in minor for e in row)) if j else ONE
             for i in order[j:]:
-                bordered = (e for row in (*rows[:j], rows[i]) for e in row[: j + 1])
-                z[i][j] = g.new(matrix_function("det", bordered) / above)
+                z[i][j] = g.new(_eliminated_entry, rows, i, j)
         below = [[z[i][j] for i in order] + [ZERO] * j + [z[j][j]] for j in order]
         g.cone("semidefinite", *lower_triangle(rows + below))
         return combine([UNIT] * len(rows), [_below_log(g, z[j][j]) for j in order])

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from math import lcm
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from gmpy2 import mpq
 
@@ -33,7 +34,8 @@ class Cone(NamedTuple):
 class Conic:
     """Optimise the affine `objective` subject to the `cones`.
 
-    `solutions` is the forward map: each new variable in the earlier ones. The backward map
+    `solutions` is the forward map: each new variable in the earlier ones, on demand.
+    The backward map
     forgets the new variables. `rows` are the cones' entries in order, and `cost` is to be
     minimised: the objective, negated for a maximum.
     """
@@ -42,7 +44,7 @@ class Conic:
     objective: Expr
     sense: str
     cones: tuple[Cone, ...]
-    solutions: dict[Expr, Expr]
+    solutions: dict[Expr, Callable[[], Expr]]
     cost: Terms
     rows: tuple[Terms, ...]
     expanded: tuple[tuple[str, Expr, Expr], ...]  # Atom, subexpression, what stands in for it.
@@ -54,15 +56,15 @@ class Graph:
 
     def __init__(self, taken: Sequence[str]) -> None:
         self.cones: list[Cone] = []
-        self.solutions: dict[Expr, Expr] = {}
+        self.solutions: dict[Expr, Callable[[], Expr]] = {}
         self.prefix = "t."
         while any(name.startswith(self.prefix) for name in taken):
             self.prefix += "."
 
-    def new(self, solution: Expr) -> Expr:
-        """A fresh variable, with the value that the forward map gives it."""
+    def new(self, solution: Callable[..., Expr], *args: Any) -> Expr:
+        """A fresh variable, to which the forward map gives the value `solution(*args)`."""
         fresh = var(f"{self.prefix}{len(self.solutions)}")
-        self.solutions[fresh] = solution
+        self.solutions[fresh] = partial(solution, *args)
         return fresh
 
     def cone(self, kind: str, *entries: Operand) -> None:
@@ -71,7 +73,7 @@ class Graph:
         )
 
     def above_abs(self, a: Expr) -> Expr:
-        t = self.new(node("abs", a))
+        t = self.new(node, "abs", a)
         self.cone("nonnegative", t - a)
         self.cone("nonnegative", t + a)
         return t
@@ -96,5 +98,7 @@ class Graph:
             pool = means + [base for base, count in counts if count >> level & 1]
             means = []
             for u, v in zip(pool[::2], pool[1::2], strict=True):
-                means.append(a if level == levels - 1 else self.new(node("sqrt", u * v)))
+                means.append(
+                    a if level == levels - 1 else self.new(lambda u, v: node("sqrt", u * v), u, v)
+                )
                 self.cone("rotated", *((u, HALF) if v is ONE else (u, v / 2)), means[-1])

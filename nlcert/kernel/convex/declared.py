@@ -72,8 +72,8 @@ class Declared:
 
     def _graph(self, expand: Callable[..., Expr], g: Graph, *args: Expr) -> Expr:
         names = dict(zip(self.arguments, args, strict=True))
-        solutions = mapped(list(self.solution.values()), names)
-        names.update(zip(self.solution, map(g.new, solutions), strict=True))
+        for name, solution in self.solution.items():
+            names[name] = g.new(lambda term: mapped([term], names)[0], solution)
         objective, *constraints = mapped((self.objective, *self.constraints), names)
         return expand(objective, self.curvature, constraints)
 
