@@ -4,7 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import lru_cache
 
+from ...kernel.convex.affine import Sums
 from ...kernel.convex.atoms import CONCAVE, CONVEX
 from ...kernel.convex.canonical import NotDCP, Reducer
 from ...kernel.convex.signs import Signs
@@ -12,12 +14,14 @@ from ...kernel.convex.stage import Stage
 from ...kernel.rewriting.replay import context, domain_conditions
 from ...language.compact import expand
 from ...language.expr import FORMULAS, TRUE, ZERO, Expr, node, postorder, var
+from ...language.interval import Interval
 from ...search.settings import Settings
 from .chain import Chain
 from .curvature import is_dcp, is_dcp_constraint
 from .moves import Objective
 from .rewriter import Allowance, Rewriter
-from .saturation import Saturation
+from .sampling import Samples
+from .saturation import Saturation, is_short
 
 MAX_NEIGHBOURS = 24
 MAX_PASSES = 8
@@ -26,30 +30,40 @@ MAX_SCREENED = 12
 
 
 class Stuck(Exception):
-    """`component` of the last stage of `chain` found no DCP form."""
+    """`component` of the last stage of `chain` found no DCP form, in `search` if there was one."""
 
-    def __init__(self, chain: Chain, component: Expr, search: Saturation) -> None:
+    def __init__(self, chain: Chain, component: Expr, search: Saturation | None = None) -> None:
         super().__init__()
         self.chain, self.component, self.search = chain, component, search
 
 
 class _ProvedSigns(Signs):
-    """Also takes the signs that the rewriter can prove. They are then stated as constraints."""
+    """Also takes the signs that the rewriter can prove, and counts them."""
 
     def __init__(self, stage: Stage, rewriter: Rewriter) -> None:
         super().__init__(stage)
         self.rewriter = rewriter
+        self.proved: set[Expr] = set()
 
     def on_domain(self, expr: Expr) -> bool:
-        return super().on_domain(expr) or self.rewriter.positive(expr, strict=False)
+        if super().on_domain(expr):
+            return True
+        if self.rewriter.positive(expr, strict=False):
+            self.proved.add(expr)
+        return expr in self.proved
 
 
 def role_of(stage: Stage) -> int:
     return CONVEX if stage.sense == "minimize" else CONCAVE
 
 
-def blocked(stage: Stage) -> Iterator[Expr]:
+@lru_cache(maxsize=4)
+def blocked(stage: Stage) -> tuple[Expr, ...]:
     """The objective and the constraints, if they break the DCP rules."""
+    return tuple(_blocked(stage))
+
+
+def _blocked(stage: Stage) -> Iterator[Expr]:
     reducer = Reducer(stage)
     if not is_dcp(reducer, stage.objective, role_of(stage)):
         yield stage.objective
@@ -102,6 +116,26 @@ def _owner(stage: Stage, condition: Expr) -> Expr | None:
     return None
 
 
+def screen(chain: Chain, box: dict[str, Interval]) -> None:
+    """Raise `Stuck` before any work is done, if sampling in `box` shows that a constraint's set, or
+    a level set of the objective, is not convex. No rewriting in these variables can mend that."""
+    stage, role = chain.stage, role_of(chain.stage)
+    for target in sorted(blocked(stage), key=lambda part: part.op != "==")[:MAX_SCREENED]:
+        if _equations(stage, target):
+            continue
+        given = expand(neighbours(stage, target, wide=False))
+        term = plain(target)
+        samples = Samples({name: box[name] for name in (*term.variables, *stage.parameters)}, given)
+        if term.op in FORMULAS:
+            possible = samples.may_be_convex_set(term)
+        else:
+            possible = samples.may_curve(term, role) or (
+                is_short(term, Sums()) and samples.may_have_convex_levels(term, role)
+            )
+        if not possible:
+            raise Stuck(chain, target)
+
+
 class Components:
     def __init__(self, settings: Settings, allowance: Allowance) -> None:
         self.settings, self.allowance = settings, allowance
@@ -110,7 +144,7 @@ class Components:
         """A new e-graph for `target`. If `proving`, it sees more constraints, and the prover."""
         self.settings.check_time()
         given = neighbours(stage, target, wide=proving)
-        goal = context(stage, given, target)
+        goal = context(stage, given, [target])
         nodes = max(self.allowance.nodes // 2, 0) + GROWTH * len(postorder([plain(target)]))
         rewriter = Rewriter(goal, given, self.settings, nodes, self.allowance if proving else None)
         variables = tuple(name for name in stage.variables if name in goal.box)
@@ -119,22 +153,13 @@ class Components:
         reducer.signs = _ProvedSigns(near, rewriter)
         return Saturation(rewriter, reducer)
 
-    def screen(self, chain: Chain) -> None:
-        """Raise `Stuck` before any work is done, if sampling condemns a component."""
-        stage = chain.stage
-        for target in sorted(blocked(stage), key=lambda part: part.op != "==")[:MAX_SCREENED]:
-            if not _equations(stage, target):
-                search = self.search(stage, target)
-                if search.is_hopeless(plain(target), role_of(stage)):
-                    raise Stuck(chain, target, search)
-
     def all_rewritten(self, chain: Chain) -> Chain:
         """Raises `Stuck`. The constraints that a pass adds take their turn in the next."""
         passes = 0
         while todo := list(blocked(chain.stage)):
             passes += 1
             if passes > MAX_PASSES:
-                raise Stuck(chain, todo[0], self.search(chain.stage, todo[0]))
+                raise Stuck(chain, todo[0])
             # A constraint in one variable may become a bound, which helps with the others.
             todo.sort(key=lambda part: len(part.variables) > 1 or part.op not in FORMULAS)
             for target in todo:
@@ -167,7 +192,9 @@ class Components:
     ) -> Chain | None:
         """Search from `start`, a member of the class of `target`."""
         found: Objective | None
-        if target.op in FORMULAS:
+        if trivial := search.emptied(start):
+            found = Objective(trivial, 0)
+        elif target.op in FORMULAS:
             formula = search.constraint(start, straighten)
             found = Objective(formula, 0) if formula else None
         else:
@@ -180,7 +207,8 @@ class Components:
 
     def _with_signs(self, chain: Chain, result: Expr, search: Saturation) -> Chain:
         """State the signs that the atoms in `result` need, where the DCP test cannot see them."""
-        for _ in range(len(search.reducer.signs.wanted)):
+        signs = search.reducer.signs
+        for _ in range(len(signs.proved) if isinstance(signs, _ProvedSigns) else 0):
             reducer = Reducer(chain.stage)
             if result.op in FORMULAS:
                 passed = result is TRUE or is_dcp_constraint(reducer, result)
@@ -195,7 +223,7 @@ class Components:
 
     def with_domains(self, chain: Chain, targets: list[Expr]) -> Chain:
         for target in targets:
-            if is_part(chain.stage, target):
+            if is_part(chain.stage, target) and any(domain_conditions(plain(target))):
                 chain, _ = self._with_domain(chain, target)
         return chain
 

@@ -40,7 +40,7 @@ class Curvature:
         self.rewriter, self.graph = simplify.rewriter, simplify.graph
         self.folder = Folder(self.rewriter, reducer.signs)
         self.listed: set[Expr] = set()
-        self.blocked: dict[Expr, None] = {}
+        self.blocked: dict[tuple[Expr, int], None] = {}
         self._folds: dict[tuple[Expr, int], list[Expr]] = {}
         self._found: dict[tuple[Expr, int], Expr | None] = {}
 
@@ -71,7 +71,7 @@ class Curvature:
                     None,
                 )
                 if self._found[key] is None:
-                    self.blocked[term] = None
+                    self.blocked[term, role] = None
         return self._found[key]
 
     def candidates(self, term: Expr, role: int, depth: int) -> Iterator[Expr]:
@@ -111,6 +111,12 @@ class Curvature:
             own = role * (signs.sign(found.scale) or 0)
             if found.curvature in (AFFINE, own):
                 yield [(arg.expr, own * self._direction(*arg[:2])) for arg in found.args]
+
+    def may_go_by_terms(self, term: Expr, role: int) -> bool:
+        """Whether `term` is a sum in which each term may have the curvature by itself."""
+        parts = self.reducer.signs.sums.terms(term)
+        needs = next(self._needs(term, role)) if len(parts) > 1 else []
+        return bool(needs) and all(self.rewriter.samples.may_curve(*need) for need in needs)
 
     def _direction(self, argument: Expr, monotonicity: int) -> int:
         if monotonicity != BY_SIGN:

@@ -12,16 +12,17 @@ from ...kernel.convex.canonical import why_not_dcp
 from ...kernel.convex.stage import Link, Stage
 from ...language.compact import MATRIX_FUNCTIONS, expand
 from ...language.errors import OutOfTime
+from ...language.evaluate import Evaluator
 from ...language.expr import COMPARISONS, FORMULAS, Expr, postorder
 from ...language.printer import show
 from ...search.settings import Settings
 from .algebra import Algebra
 from .chain import Chain
-from .components import Components, Stuck, blocked, is_part, role_of
+from .components import Components, Stuck, blocked, is_part, role_of, screen
 from .rewriter import Allowance
 from .saturation import LIMITS
 
-QUICK, THOROUGH = Allowance(3000, 3, 1.0), Allowance(30_000, 8, 6.0)
+QUICK, THOROUGH = Allowance(3000, 3, 2.5), Allowance(12_000, 8, 6.0)
 MAX_SIZE, MAX_DEPTH = 20_000, 120
 MAX_SIGNS = 40
 QUICK_SHARE = 0.6
@@ -64,7 +65,7 @@ def to_dcp(stage: Stage, settings: Settings, thorough: bool = False) -> Rewritin
         if all(_within_reach(part, thorough) for part in todo):
             for chain in _starts(start, todo, components, failures):
                 try:
-                    return Rewriting(_finished(chain, components))
+                    return Rewriting(_finished(stage, chain, components))
                 except Stuck as stuck:
                     failures.append(stuck)
         if thorough and failures:
@@ -80,11 +81,17 @@ def _within_reach(part: Expr, thorough: bool) -> bool:
     return cost <= MAX_SIZE and part.depth <= MAX_DEPTH and not hopeless
 
 
-def _finished(chain: Chain, components: Components) -> Chain:
+def _finished(start: Stage, chain: Chain, components: Components) -> Chain:
     """After a change of variables, bounds and monomial constraints should be affine again."""
-    components.screen(chain)
-    changed = {name for link in chain.links[-1:] for name in link.forward}
-    touched = [c for c in chain.stage.constraints if c.variables & changed and c.op in COMPARISONS]
+    changed = {name: term for link in chain.links[-1:] for name, term in link.forward.items()}
+    box = chain.stage.box()
+    if changed:
+        before = Evaluator(chain.links[-2].after.box() if chain.links[1:] else start.box())
+        box |= {name: before.range(term) for name, term in changed.items()}
+    screen(chain, box)
+    touched = [
+        c for c in chain.stage.constraints if c.variables & changed.keys() and c.op in COMPARISONS
+    ]
     for formula in sorted(touched, key=lambda c: (len(c.variables), c.depth)):
         if formula in chain.stage.constraints:
             chain = components.rewritten(chain, formula, straighten=True)
@@ -134,13 +141,16 @@ def _closest(stuck: Stuck, components: Components) -> Chain:
     for target in list(blocked(chain.stage)):
         if not is_part(chain.stage, target):
             continue
-        search = stuck.search
-        if target is not stuck.component or chain is not stuck.chain:
+        search = stuck.search if target is stuck.component and chain is stuck.chain else None
+        if search is None:
             try:
                 chain = components.rewritten(chain, target)
                 continue
             except Stuck as other:
-                chain, search = other.chain, other.search
+                chain, search = (
+                    other.chain,
+                    other.search or components.search(other.chain.stage, target),
+                )
         (start,) = expand([target])
         end = search.closest(start, 0 if start.op in FORMULAS else role_of(chain.stage))
         chain = chain.rewritten(search.rewriter, target, end)

@@ -9,11 +9,12 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 
+from ...kernel.convex.affine import Sums
 from ...kernel.convex.atoms import AFFINE, CONVEX
 from ...kernel.convex.canonical import Reducer
 from ...language.compact import expand
 from ...language.errors import InputError, Rejected
-from ...language.expr import COMPARISONS, FORMULAS, TRUE, Expr, node
+from ...language.expr import COMPARISONS, FORMULAS, TRUE, ZERO, Expr, node
 from .curvature import Curvature, is_dcp, is_dcp_constraint
 from .egraph import Exhausted
 from .moves import Moves, Objective
@@ -21,11 +22,17 @@ from .normal import size
 from .rewriter import Rewriter
 from .simplify import Simplifier
 
-ROUNDS = 6
+ROUNDS = 7
+PATIENCE = 2  # The rounds in which a sum waits for its terms.
 FORMS_PER_ROUND = 3
 MAX_MAPPED_TERMS = 16
 # Besides the limit on nodes: a number, an expansion or a nesting that outgrows the kernel's limits.
 LIMITS = (Exhausted, InputError, Rejected, RecursionError)
+
+
+def is_short(objective: Expr, sums: Sums) -> bool:
+    """A function of a long sum does not come apart, so mapping one is not tried."""
+    return len(sums.terms(objective)) <= MAX_MAPPED_TERMS
 
 
 class Saturation:
@@ -40,10 +47,17 @@ class Saturation:
         for number in range(ROUNDS):
             self.curvature.start_round()
             yield min(2 + number, 4)
-            for term in list(self.curvature.blocked):
-                for form in self._next(self.curvature.forms(term), term):
-                    for other in self.moves.on_term(form):
-                        self.curvature.listed.update((other, self.simplify(other)))
+            for term, role in list(self.curvature.blocked):
+                if number >= PATIENCE or not self.curvature.may_go_by_terms(term, role):
+                    self._grow(term, role)
+
+    def _grow(self, term: Expr, role: int) -> None:
+        for form in self._next(self.curvature.forms(term), term):
+            for other in self.moves.on_term(form):
+                self.curvature.listed.update((other, simpler := self.simplify(other)))
+                if is_dcp(self.reducer, simpler, role):
+                    self._grown.discard(form)  # It may yet be asked for the other curvature.
+                    return
 
     def _next(self, forms: Iterable[Expr], start: Expr, count: int = FORMS_PER_ROUND) -> list[Expr]:
         """The smallest normal forms that have not grown yet, unless far larger than `start`."""
@@ -52,20 +66,6 @@ class Saturation:
         chosen = [f for f in sorted(fresh, key=size) if size(f) <= 20 + 4 * size(start)][:count]
         self._grown.update(chosen)
         return chosen
-
-    def is_hopeless(self, term: Expr, role: int) -> bool:
-        """Whether sampling shows that a constraint's set, or a level set of the objective, is not
-        convex. No rewriting in these variables can mend that."""
-        samples = self.rewriter.samples
-        if term.op in FORMULAS:
-            return not samples.may_be_convex_set(term)
-        if samples.may_curve(term, role):
-            return False
-        return not (self._is_short(term) and samples.may_have_convex_levels(term, role))
-
-    def _is_short(self, objective: Expr) -> bool:
-        """A function of a long sum does not come apart, so mapping one is not tried."""
-        return len(self.reducer.signs.sums.terms(objective)) <= MAX_MAPPED_TERMS
 
     def eliminated(self, term: Expr, equations: list[Expr], last: bool) -> Expr:
         """`term` after each affine equation has replaced its first, or `last`, variable."""
@@ -79,7 +79,7 @@ class Saturation:
         """The objective itself is preferred, since a map of it can cost the enclosure digits."""
         candidates = [start]
         with suppress(*LIMITS):
-            mappable = self._is_short(start.term)
+            mappable = is_short(start.term, self.reducer.signs.sums)
             unmapped = [start._replace(term=self.simplify(start.term))] if mappable else []
             head_start = 2 * self.rewriter.samples.may_curve(start.term, start.role)
             for number, depth in enumerate(self._rounds()):
@@ -205,6 +205,18 @@ class Saturation:
         return sum(
             size(p) for p, w in parts if not is_dcp(self.reducer, p, role * (signs.sign(w) or 0))
         )
+
+    def emptied(self, term: Expr) -> Expr | None:
+        """Where the given constraints contradict each other, any term is 0 and any comparison
+        false."""
+        if not self.rewriter.facts.ranges.contradictory:
+            return None
+        sides = None
+        if term.op not in FORMULAS:
+            sides = self.rewriter.apply("value", a=term, b=ZERO)
+        elif term.op in COMPARISONS and (start := self.oriented(term)):
+            sides = self.rewriter.apply(f"fails {start.op}", a=start.args[0], b=start.args[1])
+        return sides[1] if sides else None
 
     def implied(self, formula: Expr) -> bool:
         """Whether `formula` follows from the given constraints; then it joins the class of true."""

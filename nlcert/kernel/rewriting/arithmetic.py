@@ -19,7 +19,7 @@ Product: TypeAlias = frozenset[tuple[Expr, mpq]]
 Form: TypeAlias = dict[Product, mpq]
 
 UNIT: Product = frozenset()
-MAX_WORK = 1_000_000
+MAX_WORK = 250_000
 
 
 def exponent(term: Expr) -> mpq | None:

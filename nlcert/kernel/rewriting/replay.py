@@ -31,9 +31,11 @@ from .arithmetic import equal, exponent
 from .table import CHANGES, OBJECTIVE_RULES, RULES, Rule, instance, pattern
 
 
-def context(stage: Stage, given: list[Expr], rewritten: Expr) -> Goal:
-    """The points where `given` and the assumptions are true, in the variables that matter."""
-    names = rewritten.variables.union(*(formula.variables for formula in given))
+def context(stage: Stage, given: list[Expr], terms: list[Expr]) -> Goal:
+    """The points where `given` and the assumptions are true, in their variables and the terms'."""
+    names = {name for part in (*given, *terms) for name in part.variables}
+    if not names <= {*stage.names}:
+        raise Rejected("a term has a variable that the problem does not")
     variables = tuple(name for name in stage.variables if name in names)
     return replace(stage, variables=variables, constraints=tuple(given)).goal()
 
@@ -68,11 +70,9 @@ def _total_arguments(term: Expr) -> tuple[Expr, ...]:
 class _Replay:
     """Terms in one class have the same value, or both have none, at each point of the context."""
 
-    def __init__(self, goal: Goal, rows: object, checker: Checker) -> None:
-        self.facts, self.terms, self.checker = Facts(goal), Terms(rows), checker
+    def __init__(self, goal: Goal, terms: Terms, checker: Checker) -> None:
+        self.facts, self.terms, self.checker = Facts(goal), terms, checker
         self._leaders: dict[Expr, Expr] = {}
-        if not all(name in goal.box for term in self.terms.rows for name in term.variables):
-            raise Rejected("a term has a variable that neither the target nor a given one has")
 
     def find(self, term: Expr) -> Expr:
         while term in self._leaders:
@@ -143,7 +143,8 @@ def check_rewrite(stage: Stage, step: dict[str, Any], checker: Checker) -> Link:
     if target is not None and (integer(target, 0, last, "the target") in given or "maps" in step):
         raise Rejected("a constraint cannot be given in its own rewriting, nor be mapped")
     (current,) = expand([stage.objective if target is None else formulas[target]])
-    replay = _Replay(context(stage, [formulas[i] for i in given], current), step["terms"], checker)
+    terms = Terms(step["terms"])
+    replay = _Replay(context(stage, [formulas[i] for i in given], terms.rows), terms, checker)
     for number, move in enumerate(sequence(step["moves"], "the moves")):
         checker.check_time()
         try:
@@ -166,7 +167,7 @@ def check_rewrite(stage: Stage, step: dict[str, Any], checker: Checker) -> Link:
         value = substitute(value, {VALUE: instance(rule.back, {**bindings, "v": VALUE})})
         if rule.flips:
             sense = "maximize" if sense == "minimize" else "minimize"
-    result = replay.terms[step["result"]]
+    result = terms[step["result"]]
     replay.require_same(current, result)
     if target is None:
         return Link(replace(stage, objective=result, sense=sense), value=value)
