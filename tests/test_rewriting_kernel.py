@@ -3,6 +3,7 @@
 import copy
 import random
 from contextlib import suppress
+from pathlib import Path
 
 import pytest
 from gmpy2 import mpq
@@ -280,3 +281,12 @@ def test_damaged_steps_are_rejected_and_never_crash():
             assert isinstance(error, Rejected)
             rejected += 1
     assert rejected > 200
+
+
+def test_the_manual_lists_every_rule_as_it_is():
+    page = (Path(__file__).parent.parent / "docs" / "rewriting.md").read_text(encoding="utf-8")
+    page += "".join(page.replace("~", relation) for relation in ("<=", "<", "=="))
+    for name, rule in (RULES | OBJECTIVE_RULES).items():
+        left = "" if name in OBJECTIVE_RULES else f" `{rule.left}` |"
+        condition = "" if rule.condition == "true" else f"`{rule.condition}`"
+        assert f"| `{name}` |{left} `{rule.right}` | {condition} |" in page

@@ -37,8 +37,10 @@ _REASONS = {
 }
 _FAMILIES = {
     **dict.fromkeys(("exp_product", "exp_power"), "laws of exponents"),
-    **dict.fromkeys(("log_exp", "exp_log", "log_product", "log_power"), "laws of logarithms"),
-    **dict.fromkeys(("power_product", "power_power"), "laws of powers"),
+    **dict.fromkeys(
+        ("log_exp", "exp_log", "log_product", "log_power", "log_even"), "laws of logarithms"
+    ),
+    **dict.fromkeys(("power_product", "power_power", "even_root"), "laws of powers"),
 }
 
 
