@@ -108,3 +108,71 @@ def random_problem(seed):
     terms = [random.uniform(0.1, 2) * _convex_term(random, x) for _ in range(random.integers(1, 4))]
     cost = sum(terms) + random.standard_normal(x.size) @ x
     return cp.Problem(cp.Maximize(-cost) if seed % 2 else cp.Minimize(cost), constraints)
+
+
+def applications(scale=1):
+    """Problems of the kinds that people solve, by name. Many are degenerate on purpose."""
+    random = np.random.default_rng(5)
+    n, k = 8 * scale, 4 * scale
+    a, wide = random.standard_normal((3 * n, n)), random.standard_normal((k, n))
+    b, c = random.standard_normal(3 * n), random.standard_normal(n)
+    labels = np.sign(a @ c + b)
+    x, t, square = cp.Variable(n, name="x"), cp.Variable(name="t"), cp.Variable((k, k))
+    plan, gram = cp.Variable((k, k), nonneg=True), cp.Variable((k, k), PSD=True)
+    costs, edges = random.integers(1, 9, (k, k)), np.triu(random.random((k, k)) < 0.5, 1)
+    laplacian = np.diag((edges + edges.T).sum(axis=0)) - (edges + edges.T)
+    covariance = np.round(a.T @ a / (3 * n), 4)
+    repeated, integers = np.c_[a[:, :-1], a[:, 0]], random.integers(-3, 4, (k, n))
+    low, high = cp.Minimize, cp.Maximize
+    listed = {
+        "assignment": (
+            low(cp.sum(cp.multiply(costs, plan))),
+            [cp.sum(plan, axis=0) == 1, cp.sum(plan, axis=1) == 1],
+        ),
+        "free LP": (low(c @ x), [a @ x <= 1 + b**2]),
+        "LP with a line of optima": (low(x[0] + x[1]), [x[0] + x[1] >= 0.3, x[2] <= x[3]]),
+        "equation as two inequalities": (
+            low(cp.sum_squares(x - c)),
+            [cp.sum(x) <= 1, cp.sum(x) >= 1],
+        ),
+        "dependent equations": (
+            low(cp.norm1(x - c)),
+            [integers @ x == 1, integers.sum(axis=0) @ x == k],
+        ),
+        "basis pursuit": (low(cp.norm1(x)), [wide @ x == b[:k]]),
+        "Chebyshev fit": (low(cp.norm_inf(a @ x - b)), []),
+        "least squares": (low(cp.sum_squares(a @ x - b)), []),
+        "exact fit": (low(cp.norm2(wide @ x - b[:k])), []),
+        "repeated column": (low(cp.sum_squares(repeated @ x - b)), []),
+        "large numbers": (low(cp.sum_squares(a @ x - 1e4 * b)), [x >= 0]),
+        "small numbers": (low(cp.norm2(1e-5 * a @ x - b)), [cp.abs(x) <= 1e5]),
+        "robust fit": (low(cp.sum(cp.huber(a @ x - b)) + cp.tv(x)), []),
+        "support vectors": (
+            low(cp.sum(cp.pos(1 - cp.multiply(labels, a @ x + t))) + cp.sum_squares(x)),
+            [],
+        ),
+        "logistic regression": (
+            low(cp.sum(cp.logistic(-cp.multiply(labels, a @ x))) + cp.norm1(x)),
+            [],
+        ),
+        "portfolio": (high(c @ x - cp.quad_form(x, covariance)), [cp.sum(x) == 1, x >= 0]),
+        "analytic centre": (high(cp.sum(cp.log(1 + b**2 - a @ x))), []),
+        "water filling": (high(cp.sum(cp.log(c**2 + x))), [x >= 0, cp.sum(x) == 1]),
+        "group norms": (low(cp.sum(cp.norm(square - costs, 2, axis=0)) + cp.norm1(square) / 2), []),
+        "max cut": (high(cp.trace(laplacian @ gram) / 4), [cp.diag(gram) == 1]),
+        "theta number": (high(cp.sum(gram)), [cp.trace(gram) == 1, gram[np.nonzero(edges)] == 0]),
+        "nearest correlation": (low(cp.norm(gram - costs / 5, "fro")), [cp.diag(gram) == 1]),
+        "graphical lasso": (
+            high(cp.log_det(gram) - cp.trace(covariance[:k, :k] @ gram) - cp.norm1(gram) / 10),
+            [],
+        ),
+        "spectral norm": (low(cp.sigma_max(costs - cp.diag(x[:k]))), []),
+        "matrix inequality": (low(t), [t * np.eye(k) >> costs + costs.T]),
+        "infeasible LP": (low(c @ x), [a @ x <= -1 - b**2, (-np.abs(b) @ a) @ x <= 0]),
+        "infeasible balls": (low(c @ x), [cp.norm2(x) <= 1, cp.norm2(x - 2) <= 1]),
+        "infeasible SDP": (low(cp.trace(gram)), [cp.diag(gram) == 1, gram[0, 1] >= 1.5]),
+        "unbounded LP": (low(c @ x), [wide @ x == b[:k]]),
+        "unbounded cone": (high(x[0]), [cp.norm2(x[1:]) <= x[0] - 1, cp.exp(x[1]) <= 2]),
+        "unbounded SDP": (high(gram[0, 0]), [gram[1, 1] == 1]),
+    }
+    return {name: cp.Problem(*parts) for name, parts in listed.items()}

@@ -15,9 +15,11 @@ from scipy import sparse
 from ..kernel.convex.affine import Terms
 from ..kernel.convex.cones import Conic
 from ..kernel.convex.duality import kinds_of_rows, slope, stationarity
+from ..kernel.convex.enclosure import Enclosures
 from ..kernel.convex.points import affine_equations
 from ..kernel.convex.stage import Stage
 from ..language.expr import var
+from ..language.interval import REALS, Interval
 from .centring import centre_dual, centre_primal, steps_within
 from .floats import Program, Vector, as_matrix
 from .geometry import Geometry
@@ -181,6 +183,18 @@ class Candidates:
             yield solution if not solution["plan"] else settler.solution(start, room)
         for guess in _guesses(direction, np.inf) if self.small else ():
             yield settler.solution(guess, room)
+
+    def first_guess(self) -> Vector:
+        """The forward image of the point of the box that is nearest to 0. It tells the sizes of
+        the variables where a solver has mistaken large numbers for infinite ones."""
+        box = self.stage.box()
+        point = {n: Interval.point(min(max(side.lo, 0), side.hi)) for n, side in box.items()}
+        values = Enclosures(point)
+        for fresh, solution in self.conic.solutions.items():
+            found = values.range(solution()) if self.small else REALS
+            sane = found.bounded and abs(found).hi < 1e100
+            point[fresh.value] = Interval.point(mpq(float(found.middle)) if sane else 0)
+        return np.array([float(point[variable.value].lo) for variable in self.conic.variables])
 
     def above(self, floor: float | None) -> Program:
         """The program with no cost, or with a cost that is kept above `floor`."""

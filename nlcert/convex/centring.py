@@ -92,9 +92,10 @@ def centre_dual(
             moved = moved + metric @ (matrix @ solve(cost - matrix.T @ moved))
         if not np.isfinite(moved).all():
             return None
-        if geometry.room(moved).min(initial=0) >= 0:
-            scale = abs(matrix.T) @ np.abs(moved) + np.abs(cost)
-            return moved if (np.abs(cost - matrix.T @ moved) <= 1e-11 * scale).all() else None
+        if (room := geometry.room(moved)).min(initial=0) >= 0:
+            spare = 1e-12 * np.abs(moved) + 1e-6 * np.minimum(room, 1e-6 * np.abs(y).max(initial=0))
+            allowed = abs(matrix.T) @ spare + 1e-12 * np.abs(cost)
+            return moved if (np.abs(cost - matrix.T @ moved) <= allowed).all() else None
         length = _longest_step(geometry, y, moved - y)
         if not length:
             return None

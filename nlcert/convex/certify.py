@@ -52,7 +52,7 @@ class Certifier:
         self.parts: dict[str, Any] = {}
         self.bound, self.value = REALS, INF
         self.point: dict[str, Interval] | None = None
-        self.last: Solved | None = None
+        self.estimate: Vector | None = None
 
     def is_done(self) -> bool:
         if self.shows != "bounded" or self.enough(self):
@@ -83,6 +83,9 @@ class Certifier:
             yield Attempt("scs", tolerance)
         if chosen != "scs" and sum(len(p) ** 4 for p in program.cones.semidefinite) <= 120**4:
             yield Attempt("clarabel", tolerance)
+            for _ in range(2):
+                around = self.candidates.first_guess() if self.estimate is None else self.estimate
+                yield Attempt("clarabel", tolerance / 100, around=around)
             yield Attempt("clarabel", tolerance / 1000)
             yield Attempt("clarabel", tolerance / 100, careful=True)
         if chosen == "scs" or order > LARGEST_INTERIOR_POINT_ORDER:
@@ -90,12 +93,13 @@ class Certifier:
 
     def _use(self, attempt: Attempt) -> None:
         program = self.candidates.program
-        self.last = solved = solve(program, attempt, self.settings.seconds_left())
+        solved = solve(program, attempt, self.settings.seconds_left())
         if solved.status == "infeasible":
             self._try_infeasible(self._multipliers(solved.y, attempt, with_cost=False))
         elif solved.status == "unbounded":
             self._try_unbounded(solved.x, attempt)
         else:
+            self.estimate = solved.x
             self._try_optimal(solved, attempt)
             if self.point is None and not self.is_done():
                 self._try_strict(attempt)
@@ -192,7 +196,7 @@ class Certifier:
     def _try_strict(self, attempt: Attempt) -> None:
         """No point was found: perhaps the strict inequalities cannot hold. Then the multipliers
         for their largest common margin, which is 0, show it."""
-        widest = self.candidates.widest_margin()
+        widest, attempt = self.candidates.widest_margin(), attempt._replace(around=None)
         if widest is not None:
             self._try_infeasible([solve(widest, attempt, self.settings.seconds_left()).y[:-1]])
 

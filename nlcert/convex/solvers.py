@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import os
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from .floats import Cones, Matrix, Program, Vector
 
 # From this many nonzeros Clarabel's supernodal factorisation is the quicker one.
 SUPERNODAL_FROM = 4000
+SMALLEST_SCALE = 1e-2
 
 
 class Solved(NamedTuple):
@@ -24,11 +26,13 @@ class Solved(NamedTuple):
 
 
 class Attempt(NamedTuple):
-    """A `careful` solve takes shorter steps and does not rescale."""
+    """A `careful` solve takes shorter steps and does not equilibrate. Given a point `around`
+    which the solution lies, the problem is first scaled to be of order 1 there."""
 
     solver: str
     tolerance: float
     careful: bool = False
+    around: Vector | None = None
 
 
 def _coordinates(cones: Cones, size: int, by_columns: bool) -> Matrix:
@@ -49,6 +53,27 @@ def _coordinates(cones: Cones, size: int, by_columns: bool) -> Matrix:
     )
     order = [cones.zero, cones.scalar, cones.rotated.ravel(), *cones.second_order, *triangles]
     return turned[np.concatenate([*order, cones.exponential.ravel()])]
+
+
+def _balancing(program: Program, x: Vector) -> Matrix:
+    """A map of each cone onto itself that brings the rows at `x` near to order 1. Without it, a
+    square near 1e8 is the difference of two nearly equal entries of a second-order cone."""
+    cones, rows = program.cones, program.rows_at(x)
+    sizes = np.maximum(abs(program.matrix) @ np.abs(x), np.abs(rows))
+    scale = 1 / np.maximum(sizes, 1)
+    for places in (*cones.second_order, *cones.semidefinite):
+        scale[places] = scale[places].min()
+    u, v, w = np.abs(rows[cones.rotated.T])
+    u = np.where(v > 0, np.maximum(u, w * w / (2 * v)), u)
+    u, v = np.maximum(u, SMALLEST_SCALE), np.maximum(v, SMALLEST_SCALE)
+    scale[cones.rotated] = 1 / np.c_[u, v, np.sqrt(u * v)]
+    a, b, c = cones.exponential.T
+    scale[a] = scale[b] = 1 / np.maximum(rows[b], SMALLEST_SCALE)
+    scale[c] = 1 / np.maximum(rows[c], SMALLEST_SCALE)
+    shear = sparse.csr_array(
+        (scale[b] * np.log(scale[c] / scale[b]), (a, b)), shape=(len(rows),) * 2
+    )
+    return sparse.diags_array(scale) + shear
 
 
 def _clarabel(a: Matrix, b: Vector, program: Program, attempt: Attempt, seconds: float) -> Solved:
@@ -112,7 +137,17 @@ def _scs(a: Matrix, b: Vector, program: Program, attempt: Attempt, seconds: floa
 def solve(program: Program, attempt: Attempt, seconds: float) -> Solved:
     height, width = program.matrix.shape
     turn = _coordinates(program.cones, height, by_columns=attempt.solver == "scs")
-    a = sparse.csc_matrix(-(turn @ program.matrix))
+    a, units, worth = -(turn @ program.matrix), np.ones(width), 1.0
+    if attempt.around is not None and height and width:
+        turn, units = (
+            turn @ _balancing(program, attempt.around),
+            np.maximum(np.abs(attempt.around), 1),
+        )
+        a = -(turn @ program.matrix) @ sparse.diags_array(units)
+        value = abs(program.cost @ attempt.around + program.offset)
+        worth = max(value, np.abs(program.cost * units).max() / 1e3, 1)
+        program = replace(program, cost=program.cost * units / worth)
+    a = sparse.csc_matrix(a)
     if not a.nnz:  # Solvers refuse an empty matrix, and its answer is plain.
         wrong = np.zeros(height)
         wrong[program.cones.scalar] = program.constants[program.cones.scalar] < 0
@@ -121,7 +156,7 @@ def solve(program: Program, attempt: Attempt, seconds: float) -> Solved:
         return Solved(status, -program.cost, wrong)
     run = _scs if attempt.solver == "scs" else _clarabel
     status, x, z = run(a, turn @ program.constants, program, attempt, max(seconds, 1e-3))
-    return Solved(status, _finite(x, width), turn.T @ _finite(z, turn.shape[0]))
+    return Solved(status, units * _finite(x, width), worth * turn.T @ _finite(z, turn.shape[0]))
 
 
 def _finite(values: Vector, size: int) -> Vector:
