@@ -9,11 +9,11 @@ from gmpy2 import mpq
 
 from ..language.errors import Rejected
 from ..language.evaluate import Evaluator
-from ..language.expr import PI, Expr, node, postorder
+from ..language.expr import PI, Expr, bit_size, node, postorder
 from ..language.functions import function_of
 from ..language.interval import Interval
 from .goal import Goal
-from .parabola import check_parabola
+from .parabola import MAX_PIECES, check_parabola
 from .polynomial import (
     Budget,
     Polynomial,
@@ -133,6 +133,8 @@ class Lifting:
         if not self.ranges.range(atom.args[0]).within(Interval(lo, hi)):
             raise Rejected(f"the argument of {function.name} may leave a parabola's interval")
         bits = self.ranges.bits
+        longest = max(bits, *map(bit_size, (lo, hi, control, c0, c1, c2)))
+        self.budget.spend(25 * MAX_PIECES * (longest // 512) ** 2)
         pieces = check_parabola(function, side, Interval(lo, hi), control, (c0, c1, c2), bits)
         self.budget.spend(pieces * (100 + bits))
         return self.clearance(atom, side, control, c0, c1, c2), ">="

@@ -3,43 +3,27 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from math import prod
 from typing import Any
 
-import numpy as np
 from gmpy2 import mpq
 
 from ...kernel.goal import Goal
 from ...kernel.ranges import Ranges
 from ...language.errors import Rejected
 from ...language.expr import Expr
+from ..dyadic import nearest
+from ..portfolio.numbers import simplest
 from ..settings import Settings
 from ..steps import Step, premises
 from .denominators import clear_denominators
-from .facial import find_identity, simple_fractions
-from .positivstellensatz import Shape, shape
+from .facial import find_identity, work_of
+from .positivstellensatz import Purse, Shape, shape
 from .system import Constraint, System
 
-# Work is counted in about milliseconds, by a formula, so that runs repeat.
 WORK = {1: 150, 2: 2000, 3: 20_000}
 HIGHEST_DEGREE = 40
 EXTRA_DEGREES = 8
-
-
-def _work(shape: Shape) -> float:
-    entries = [len(block.basis) * (len(block.basis) + 1) // 2 for block in shape.squares]
-    terms = sum(n * len(block.product.polynomial) for n, block in zip(entries, shape.squares))
-    unknowns = sum(entries) + len(shape.multiples)
-    return 3 + terms / 300 + unknowns / 20 + sum(n**2 for n in entries) / 4000 + unknowns**3 / 2e7
-
-
-class _Purse:
-    def __init__(self, work: float) -> None:
-        self.left = work
-
-    def afford(self, shape: Shape) -> bool:
-        enough = _work(shape) <= self.left
-        self.left -= _work(shape) * enough
-        return enough
 
 
 def _families(constraints: list[Constraint]) -> list[list[Constraint]]:
@@ -52,16 +36,19 @@ def _families(constraints: list[Constraint]) -> list[list[Constraint]]:
     return families
 
 
-def _shapes(system: System, purse: _Purse, settings: Settings) -> Iterator[Shape]:
+def _shapes(system: System, purse: Purse, settings: Settings) -> Iterator[Shape]:
     """The cheapest shape first, from ladders of rising degree."""
+
+    # With parabolas for functions, what is missing is seldom degree.
+    algebraic = all(f.references[0][0] not in ("under", "over") for f in system.constraints)
+    extra = EXTRA_DEGREES if algebraic else 2
 
     def ladder(family: list[Constraint], factors: int) -> Iterator[Shape]:
         degrees = [f.degree for f in family if f.references[0][0] == "hypothesis"]
-        last = max(f.degree for f in family) + (EXTRA_DEGREES if factors else 1)
+        last = max(f.degree for f in family) + (extra if factors else 1)
         for degree in range(max(min(degrees), 1), min(last, HIGHEST_DEGREE) + 1):
             settings.check_time()
-            purse.left -= 0.5
-            if purse.left > 0 and (found := shape(family, degree, factors)) is not None:
+            if found := shape(family, degree, factors, purse):
                 yield found
 
     ladders = [
@@ -72,9 +59,9 @@ def _shapes(system: System, purse: _Purse, settings: Settings) -> Iterator[Shape
     }
     seen: set[Any] = set()
     while rungs:
-        position = min(rungs, key=lambda position: _work(rungs[position]))
+        position = min(rungs, key=lambda position: work_of(rungs[position]))
         rung = rungs.pop(position)
-        if _work(rung) > purse.left:
+        if work_of(rung) > purse.left:
             return
         blocks = frozenset((b.product.references, *map(tuple, b.basis)) for b in rung.squares)
         if (blocks, len(rung.multiples)) not in seen:
@@ -86,30 +73,31 @@ def _shapes(system: System, purse: _Purse, settings: Settings) -> Iterator[Shape
 
 def _touching_point(system: System, mean: dict[int, float]) -> dict[Expr, mpq]:
     """A rational point near `mean`, other than the centre, that fails only strictness."""
-    point = []
-    for number, (_, centre, radius) in enumerate(system.atoms):
-        guess = simple_fractions(np.array([float(centre + radius * mean.get(number, 0.0))]))
-        if guess is None:
-            return {}
-        point.append((guess[0] - centre) / radius)
-    for fact in system.constraints:
-        value = sum(
-            c * np.prod([point[k] for k in m], initial=mpq(1)) for m, c in fact.polynomial.items()
-        )
-        if value < 0 or (value and fact.relation == "=="):
-            return {}
-    return {atom: c + r * u for (atom, c, r), u in zip(system.atoms, point)} if any(point) else {}
+    rough = [c + r * mpq(mean.get(k, 0.0)) for k, (_, c, r) in enumerate(system.atoms)]
+    for grid in (mpq(1, 10**digits) for digits in range(1, 8)):
+        for point in (
+            [simplest(x - grid, x + grid) for x in rough],
+            [nearest(x, grid) for x in rough],
+        ):
+            u = [(x - c) / r for x, (_, c, r) in zip(point, system.atoms)]
+            values = (
+                (sum(c * prod(u[k] for k in m) for m, c in fact.polynomial.items()), fact.relation)
+                for fact in system.constraints
+            )
+            if all(value == 0 or (value > 0 and relation != "==") for value, relation in values):
+                return {atom: x for (atom, _, _), x in zip(system.atoms, point)} if any(u) else {}
+    return {}
 
 
 def search(goal: Goal, settings: Settings, effort: int) -> list[Step] | None:
     lemmas, goal, ignored = clear_denominators(goal)
-    ranges, purse = Ranges(goal), _Purse(WORK[effort])
+    ranges, purse = Ranges(goal), Purse(WORK[effort])
     if ranges.contradictory:
         return [*lemmas, ["range", ranges.bits]]
     systems = [System(goal, ranges, ignored, {})]
     for system in systems:
         for candidate in _shapes(system, purse, settings):
-            parts, touching = find_identity(candidate, settings, purse.afford)
+            parts, touching = find_identity(candidate, settings, purse)
             if parts is not None:
                 step = ["sos", ranges.bits, system.atoms, parts]
                 try:

@@ -7,7 +7,6 @@ guessed in rationals and taken out of the basis, and the smaller problem is solv
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -15,8 +14,9 @@ import numpy as np
 from gmpy2 import mpq
 
 from ..settings import Settings
+from .lattice import integer_relations
 from .monomials import Exact, Monomial, combine, multiply
-from .positivstellensatz import Shape, Squares
+from .positivstellensatz import Purse, Shape, Squares
 from .projection import round_and_project
 from .rationalise import Part
 from .solvers import Program, Vector, packed, triangle, unpacked, with_clarabel
@@ -24,8 +24,15 @@ from .solvers import Program, Vector, packed, triangle, unpacked, with_clarabel
 MOST_ROUNDS = 8
 
 
+def work_of(shape: Shape) -> float:
+    entries = [len(block.basis) * (len(block.basis) + 1) // 2 for block in shape.squares]
+    terms = sum(n * len(block.product.polynomial) for n, block in zip(entries, shape.squares))
+    unknowns = sum(entries) + len(shape.multiples)
+    return 3 + terms / 300 + unknowns / 20 + sum(n**2 for n in entries) / 4000 + unknowns**3 / 2e7
+
+
 class Found(NamedTuple):
-    """The parts of an identity, or else the mean of the touching points, if there seem to be any."""
+    """The parts of an identity, or else the mean of what seem to be touching points."""
 
     parts: list[Part] | None = None
     touching: dict[int, float] | None = None
@@ -65,7 +72,7 @@ def _program(shape: Shape, columns: list[Exact]) -> tuple[Program, Vector, dict[
     )
 
 
-def simple_fractions(values: Vector) -> list[mpq] | None:
+def _simple_fractions(values: list[float]) -> list[mpq] | None:
     """Fractions that are closer to `values` than such simple ones would be by chance."""
     for most, tolerance in (
         (4, 1e-4),
@@ -77,7 +84,7 @@ def simple_fractions(values: Vector) -> list[mpq] | None:
         (2, 3e-2),
     ):
         guesses = []
-        for value in values.tolist():
+        for value in values:
             guess = Fraction(value).limit_denominator(most)
             if abs(float(guess) - value) > tolerance:
                 break
@@ -95,7 +102,9 @@ def _without(block: Squares, kernel: Vector) -> Squares | None:
         return block._replace(basis=[])
     order = qr(kernel, mode="r", pivoting=True)[1]
     pivots, others = order[: len(kernel)], sorted(order[len(kernel) :])
-    echelon = simple_fractions(np.linalg.solve(kernel[:, pivots], kernel[:, others]).T.ravel())
+    echelon = _simple_fractions(
+        np.linalg.solve(kernel[:, pivots], kernel[:, others]).T.ravel().tolist()
+    )
     if echelon is None:
         return None
     entries = iter(echelon)
@@ -104,6 +113,13 @@ def _without(block: Squares, kernel: Vector) -> Squares | None:
         for j in others
     ]
     return block._replace(basis=basis)
+
+
+def _without_conjugates(block: Squares, kernel: Vector) -> Squares:
+    """A rational square that vanishes at an irrational point vanishes at its conjugates too."""
+    rows = integer_relations(kernel)
+    weights = ([mpq(c, max(map(abs, row))) for c in row] for row in rows)
+    return block._replace(basis=[combine(zip(row, block.basis)) for row in weights])
 
 
 def _kernels(shape: Shape, multipliers: Vector, slacks: Vector) -> list[Vector]:
@@ -122,12 +138,11 @@ def _kernels(shape: Shape, multipliers: Vector, slacks: Vector) -> list[Vector]:
     ]
 
 
-def find_identity(shape: Shape, settings: Settings, afford: Callable[[Shape], bool]) -> Found:
-    """`afford` is asked before each solve."""
+def find_identity(shape: Shape, settings: Settings, purse: Purse) -> Found:
     touching = None
     for _ in range(MOST_ROUNDS):
         shape = shape._replace(squares=sorted(shape.squares, key=lambda block: len(block.basis)))
-        if not any(block.strict for block in shape.squares) or not afford(shape):
+        if not any(block.strict for block in shape.squares) or not purse.pays(work_of(shape)):
             break
         columns = _columns(shape)
         program, weights, numbers = _program(shape, columns)
@@ -142,9 +157,13 @@ def find_identity(shape: Shape, settings: Settings, afford: Callable[[Shape], bo
             return Found(
                 round_and_project(shape, columns, multipliers / weights, settings), touching
             )
-        # A block whose kernel is not rational waits for the others, and in the end is dropped.
-        reduced = [_without(b, k) if len(k) else b for b, k in zip(shape.squares, kernels)]
-        progress = any(new is not None and len(k) for new, k in zip(reduced, kernels))
-        blocks = [new or old for new, old in zip(reduced, shape.squares) if new or progress]
+        # A block whose kernel is not rational waits for as long as the others make progress.
+        pairs = list(zip(shape.squares, kernels))
+        reduced = [_without(block, kernel) if len(kernel) else None for block, kernel in pairs]
+        if not any(reduced):
+            if not purse.pays(sum(len(b.basis) ** 3 / 25 for b, kernel in pairs if len(kernel))):
+                break
+            reduced = [_without_conjugates(b, kernel) if len(kernel) else b for b, kernel in pairs]
+        blocks = [new or old for new, old in zip(reduced, shape.squares)]
         shape = shape._replace(squares=[block for block in blocks if block.basis])
     return Found(None, touching)

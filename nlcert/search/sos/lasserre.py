@@ -194,8 +194,8 @@ class Relaxation:
                 yield Solution(value + error, value, None, multipliers)
 
     def solve(self, settings: Settings, tolerance: float | None = None) -> Solution | None:
-        """Stop within `tolerance` of the optimum. Without one, stop as soon as its sign is clear."""
-        best = None
+        """Stop within `tolerance` of the optimum. Without one, stop once its sign is clear."""
+        best, previous = None, 0.0
         for found in self._solutions(settings):
             if found.moments is None:
                 return found
@@ -204,8 +204,11 @@ class Relaxation:
             if tolerance is not None:
                 if doubt < tolerance:
                     break
-            elif found.bound < 0 or doubt < DECISIVE * found.estimate:
+            elif found.bound < 0 or doubt < found.estimate / 2:
                 return found
+            elif doubt < DECISIVE * found.estimate and found.estimate >= previous * 0.8 > 0:
+                return found
+            previous = found.estimate
         return best
 
     def expectation(self, solution: Solution, terms: Mapping[Monomial, Any]) -> Any:

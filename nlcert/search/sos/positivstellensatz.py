@@ -6,6 +6,8 @@ from __future__ import annotations
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cache
 from itertools import combinations, combinations_with_replacement
 from math import comb
 from typing import NamedTuple
@@ -16,8 +18,21 @@ from .monomials import Exact, Monomial, monomials, multiply, times
 from .system import Constraint
 
 MOST_PRODUCTS = 250
+HIGHEST_POWER = 6
 MOST_MONOMIALS = 500
 UNIT = Constraint((), {(): mpq(1)}, mpq(1), ">")
+
+
+@dataclass
+class Purse:
+    """Work is counted in about milliseconds, but by formulas, so that runs repeat."""
+
+    left: float
+
+    def pays(self, work: float) -> bool:
+        enough = work <= self.left
+        self.left -= work * enough
+        return enough
 
 
 class Squares(NamedTuple):
@@ -39,9 +54,9 @@ class Shape(NamedTuple):
 def _products(
     inequalities: Sequence[Constraint], degree: int, factors: int
 ) -> Iterator[Constraint]:
-    """Products of distinct inequalities, and squares of strict ones."""
-    groups = [(fact, fact) for fact in inequalities if fact.relation == ">" and factors > 1]
-    chosen: list[tuple[Constraint, ...]] = [*groups]
+    """Products of distinct inequalities, and powers of strict ones."""
+    strict = [fact for fact in inequalities if fact.relation == ">" and factors > 1]
+    chosen = [(fact,) * power for fact in strict for power in range(2, HIGHEST_POWER + 1)]
     for count in range(factors + 1):
         if comb(len(inequalities), count) > 20 * MOST_PRODUCTS:
             break
@@ -81,41 +96,53 @@ class _Parity:
         return odd
 
 
-def shape(constraints: Sequence[Constraint], degree: int, factors: int) -> Shape | None:
+def shape(
+    constraints: Sequence[Constraint], degree: int, factors: int, purse: Purse
+) -> Shape | None:
     """Identities of this `degree` with products of up to `factors` inequalities. With 0 factors,
-    as with 1, but a strict hypothesis gets only a constant. None if there is plainly none."""
+    as with 1, but a strict hypothesis gets only a constant. None if there is plainly none, or
+    they are too large."""
     atoms = tuple(sorted({atom for fact in constraints for m in fact.polynomial for atom in m}))
     homogeneous = all(fact.homogeneous for fact in constraints)
     equations = [fact for fact in constraints if fact.relation == "=="]
     if comb(len(atoms) + degree // 2, degree // 2) > MOST_MONOMIALS:
         return None
     parity = _Parity(constraints)
-    leading = [Counter(max(fact.polynomial, key=lambda m: (len(m), m))) for fact in equations]
+    leading = [max(fact.polynomial, key=lambda m: (len(m), m)) for fact in equations]
 
     def up_to(most: int) -> list[Monomial]:
         exactly = combinations_with_replacement(atoms, most)
         return list(exactly) if homogeneous else monomials(atoms, most)
 
+    @cache
+    def bases(most: int) -> list[list[Monomial]]:
+        """A multiple of an equation's leading monomial can be rewritten into smaller ones."""
+        classes = defaultdict(list)
+        for m in up_to(most):
+            if not any(all(m.count(atom) >= lead.count(atom) for atom in lead) for lead in leading):
+                classes[parity.of(m)].append(m)
+        return list(classes.values())
+
     blocks: list[tuple[Constraint, list[Monomial]]] = []
     inequalities = [fact for fact in constraints if fact.relation != "=="]
     for product in _products(inequalities, degree, max(factors, 1)):
+        if not purse.pays(0.03 + len(product.polynomial) / 100):
+            return None
         room, references = degree - product.degree, product.references
         if product.relation == ">" and not (homogeneous and room):
             blocks.append((product, [()]))
             if room < 2 or (not factors and references and references[0][0] == "hypothesis"):
                 continue
         if len(set(references)) == len(references) and not (homogeneous and room % 2):
-            classes = defaultdict(list)
-            for m in up_to(room // 2):
-                if not any(lead <= Counter(m) for lead in leading):
-                    classes[parity.of(m)].append(m)
-            blocks += [(product, basis) for basis in classes.values()]
+            blocks += [(product, basis.copy()) for basis in bases(room // 2)]
     multiples = []
     for fact in equations:
         room = degree - fact.degree
         if room >= 0 and comb(len(atoms) + room, room) <= 4 * MOST_MONOMIALS:
             multiples += [(fact, m) for m in up_to(room) if not parity.of(m)]
-    if sum(len(basis) ** 2 * len(product.polynomial) for product, basis in blocks) > 400_000:
+    terms = sum((2 + len(basis)) ** 2 * len(product.polynomial) for product, basis in blocks)
+    work = 0.2 + (terms + 4 * sum(len(fact.polynomial) for fact, _ in multiples)) / 1500
+    if work > purse.left / 4 or not purse.pays(work):
         return None
     _prune(blocks, multiples)
     squares = [Squares(product, [{m: mpq(1)} for m in basis]) for product, basis in blocks if basis]

@@ -25,7 +25,7 @@ Equation = dict[int, mpq]
 
 
 def _eliminate(columns: Sequence[Exact], settings: Settings) -> list[tuple[int, Equation]]:
-    """Solve "the weighted columns add up to zero" for some unknowns, each in terms of later ones."""
+    """Make the weighted columns add up to zero: some weights, each in terms of later ones."""
     rows: dict[Monomial, Equation] = defaultdict(dict)
     for unknown, column in enumerate(columns):
         for m, c in column.items():

@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cache
+from itertools import islice
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -16,8 +17,10 @@ from ..settings import Settings
 
 Vector: TypeAlias = NDArray[np.float64]
 
-SCS_BATCH = 50  # iterations between two looks at the answer
-SCS_BATCHES = 40
+# Each stage is a step scale, the iterations between two looks at the answer, and the looks.
+# Multipliers are small beside moments, so the scale is well below the default of SCS.
+SCS_STAGES = ((0.006, 50, 4), (0.001, 50, 4), (0.0004, 100, 3))
+CLARABEL_ENTRIES = 700  # up to here Clarabel is quicker than the later stages
 LARGEST_TRACE = 1e4  # CVXPY reports no rays, so there the multipliers are kept finite
 
 
@@ -75,25 +78,40 @@ def with_scs(program: Program, settings: Settings) -> Iterator[Iterate]:
 
     a, b, c = _standard_form(program)
     cone = {"z": program.zeros, "l": program.linear, "s": program.blocks}
-    solver = scs.SCS(
-        {"A": a, "b": b, "c": c},
-        cone,
-        verbose=False,
-        max_iters=SCS_BATCH,
-        eps_abs=1e-9,
-        eps_rel=1e-9,
-        eps_infeas=1e-5,
-        time_limit_secs=_time_limit(settings),
-    )
-    for _ in range(SCS_BATCHES):
-        found = solver.solve()
-        if not np.isfinite(found["y"]).all():
-            return
-        feasible = np.isfinite(found["x"]).all()
-        yield np.append(1.0, found["x"]) if feasible else None, found["y"]
-        if not feasible or found["info"]["status_val"] == scs.SOLVED:
-            return
-        settings.check_time()
+    start: dict[str, Vector] = {}
+    for scale, iterations, looks in SCS_STAGES:
+        solver = scs.SCS(
+            {"A": a, "b": b, "c": c},
+            cone,
+            verbose=False,
+            scale=scale,
+            adaptive_scale=False,
+            max_iters=iterations,
+            eps_abs=1e-9,
+            eps_rel=1e-9,
+            eps_infeas=1e-5,
+            time_limit_secs=_time_limit(settings),
+        )
+        for _ in range(looks):
+            settings.check_time()
+            found = solver.solve(warm_start=bool(start), **start)
+            if not np.isfinite(found["y"]).all():
+                break
+            if not np.isfinite(found["x"]).all():
+                yield None, found["y"]
+                break
+            yield np.append(1.0, found["x"]), found["y"]
+            if found["info"]["status_val"] == scs.SOLVED:
+                return
+            start = {key: found[key] for key in "xys"}
+
+
+def with_scs_then_clarabel(program: Program, settings: Settings) -> Iterator[Iterate]:
+    """Where a few hundred iterations have not settled a small program, it needs digits."""
+    small = np.linalg.norm([size * (size + 1) / 2 for size in program.blocks]) <= CLARABEL_ENTRIES
+    yield from islice(with_scs(program, settings), SCS_STAGES[0][2] if small else None)
+    if small:
+        yield from with_clarabel(program, settings)
 
 
 def with_clarabel(
@@ -177,7 +195,9 @@ def installed_solvers() -> tuple[str, ...]:
 
 def chosen_solver(settings: Settings) -> Callable[[Program, Settings], Iterator[Iterate]]:
     """The solver that `settings` names. It yields better and better iterates."""
-    name = (settings.solver or "SCS").upper()
+    if settings.solver is None:
+        return with_scs_then_clarabel
+    name = settings.solver.upper()
     if name in ("SCS", "CLARABEL"):
         return with_scs if name == "SCS" else with_clarabel
     if name not in installed_solvers():

@@ -26,7 +26,7 @@ WORK_OF_A_FACT = 100_000
 
 
 class Constraint(NamedTuple):
-    """The product of `references` is `norm` times `polynomial`, which is "> 0", ">= 0" or "== 0"."""
+    """The product of `references` is `norm` times `polynomial`, and `relation` 0."""
 
     references: tuple[Reference, ...]
     polynomial: Exact

@@ -171,10 +171,10 @@ def _lifted(
     for expr, _ in known.values():
         for part in leaves(expr):
             if part is not tree:
-                child = template_approx(part, region, control_points, done)
-                if child is None:
+                helper = template_approx(part, region, control_points, done)
+                if helper is None:
                     return None
-                children = [*children, child._replace(uses=0)]
+                children = [*children, helper._replace(uses=0)]
     return _atom(tree, children, *(("relation", name) for name in known))
 
 

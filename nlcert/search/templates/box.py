@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Container
 from dataclasses import dataclass, field
 
 from gmpy2 import mpq
@@ -83,18 +84,18 @@ def _lift(attempt: Attempt) -> Pop | None:
     return Pop(region.goal, region.ranges, lifted, usable)
 
 
-def _objective(goal: Goal, facts: list[Fact]) -> Fact:
+def _objective(goal: Goal, facts: list[Fact], auxiliary: Container[Hypothesis]) -> Fact:
     """The denied claim, and of several the one that looks furthest from holding."""
-    inequalities = [fact for fact in facts if not fact.equation]
-    return min(
-        inequalities,
-        key=lambda f: (goal.literal(f.references[0][1]).sure, f.constant / (f.swing or 1e-300)),
-        default=Fact((), {}),
-    )
+
+    def rank(fact: Fact) -> tuple[bool, bool, float]:
+        literal = goal.literal(fact.references[0][1])
+        return literal in auxiliary, literal.sure, fact.constant / (fact.swing or 1e-300)
+
+    return min((fact for fact in facts if not fact.equation), key=rank, default=Fact((), {}))
 
 
 def _refine(attempt: Attempt, shortfall: float) -> bool:
-    """Add the minimiser to the control points, if the parabolas are loose enough there to matter."""
+    """Add the minimiser to the control points, if the parabolas are too loose there."""
     looseness, points, ranges = {}, {}, attempt.region.ranges
     for atom, references in attempt.lifted.items():
         parabolas = [fact for fact in references if isinstance(fact, Parabola)]
@@ -137,15 +138,17 @@ def bound_box(
     settings: Settings,
     largest_block: int,
     control_points: dict[Expr, tuple[mpq, ...]] | None = None,
+    auxiliary: Container[Hypothesis] = (),
 ) -> Attempt:
-    """Try to close `goal` without cutting it. `largest_block` limits the orders above the first."""
+    """Try to close `goal` without cutting it. `largest_block` limits the orders above the first.
+    The `auxiliary` hypotheses come from cuts and lemmas."""
     region = Region(goal, settings)
     attempt = Attempt(region, dict(control_points or {}))
     pop = _lift(attempt)
     order, rounds, shortfall, moments = 1, 0, float("inf"), 0
     while pop is not None:
         hypotheses = [fact for fact in pop.hypotheses if not fact.redundant]
-        objective = _objective(goal, hypotheses)
+        objective = _objective(goal, hypotheses, auxiliary)
         facts = [fact for fact in hypotheses if fact is not objective] + pop.relations
         relaxation = Relaxation(pop, objective, facts, order, largest_block)
         if not rounds and len(relaxation.columns) == moments:
@@ -158,7 +161,8 @@ def bound_box(
             if attempt.proof is not None or attempt.hopeless:
                 return attempt
             gaining, shortfall = solution.estimate < shortfall * 0.7, solution.estimate
-            if rounds < REFINEMENTS and (gaining or not rounds) and _refine(attempt, shortfall):
+            worthwhile = (gaining or not rounds) and (shortfall > 0 or order == 1)
+            if rounds < REFINEMENTS and worthwhile and _refine(attempt, shortfall):
                 pop, rounds = _lift(attempt), rounds + 1
                 continue
         enough = min(max(2, (pop.degree + 1) // 2), HIGHEST_ORDER)

@@ -7,22 +7,23 @@ from dataclasses import dataclass, field, replace
 
 from gmpy2 import mpq
 
-from ...kernel.goal import Either, Goal
+from ...kernel.goal import Either, Goal, Hypothesis
 from ...kernel.ranges import Ranges
 from ...language.errors import OutOfTime
-from ...language.expr import Expr
+from ...language.expr import UNARY, Expr, var
 from ..portfolio.bounds import narrowed
 from ..portfolio.moves import REFUSALS, literals, subterms
 from ..settings import Settings
 from ..sos import close_exactly
 from ..sos.solvers import chosen_solver
-from ..steps import Partial, Step, applied, complete, premises
+from ..steps import Partial, Step, applied, complete, open_goals, premises
 from .box import Attempt, bound_box
 from .cuts import choose_cut
 from .pieces import focused, plan_pieces
 from .region import working_bits
 
 LARGEST_BLOCK = 45
+TRANSCENDENTAL = frozenset(UNARY) - {"sqrt", "abs"}
 TOUCHING = 2e-3  # a relaxation that misses by less, of an objective of size 1, may touch
 
 
@@ -34,7 +35,8 @@ class _Node:
     share: float = 1.0
     fresh: bool = True
     divisible: bool = True
-    cuts: Counter[str] = field(default_factory=Counter)
+    auxiliary: frozenset[Hypothesis] = frozenset()
+    cuts: Counter[Expr] = field(default_factory=Counter)
     control_points: dict[Expr, tuple[mpq, ...]] = field(default_factory=dict)
 
 
@@ -80,6 +82,7 @@ class _Search:
         self.settings = settings
         self.boxes = 0
         self.exact_failures = 0
+        self.tried_hard = False
 
     def run(self, goal: Goal, report: bool = False) -> Partial:
         """Depth first. One goal that cannot be closed ends the search."""
@@ -124,7 +127,7 @@ class _Search:
             quick = bound_box(goal, self.settings, 0).proof if len(literals(goal)) > 1 else None
             return [*quick] if quick else children(choice, replace(node, fresh=True))
         self.boxes += 1
-        attempt = bound_box(goal, self.settings, LARGEST_BLOCK, node.control_points)
+        attempt = bound_box(goal, self.settings, LARGEST_BLOCK, node.control_points, node.auxiliary)
         if attempt.hopeless:
             return None
         if proof := attempt.proof or self._exactly(attempt):
@@ -139,22 +142,34 @@ class _Search:
         lemmas = attempt.region.lemmas[: attempt.region.costly]
         left = attempt.region.checked(lemmas)
         lemmas, goal = (lemmas, left[0]) if left else ([], goal)
+        partial = applied(goal, cut)
+        added = {h for part in open_goals(partial) for h in part.hypotheses} - {
+            *node.goal.hypotheses
+        }
         like = _Node(
             goal,
-            fresh=not goal.box[cut[1]].bounded,
+            fresh=cut[0] == "split" and not goal.box[cut[1]].bounded,
             divisible=False,
-            cuts=node.cuts + Counter([cut[1]]),
+            auxiliary=node.auxiliary | added,
+            cuts=node.cuts + Counter([var(cut[1]) if cut[0] == "split" else cut[1]]),
             control_points=attempt.control_points,
         )
-        return children([*lemmas, *applied(goal, cut)], like)
+        return children([*lemmas, *partial], like)
 
     def _exactly(self, attempt: Attempt) -> list[Step] | None:
-        """An exact identity, where no cut would help: at a touching point, or towards infinity."""
+        """An exact identity, ever more rarely as it fails. It gets more work where cuts are of
+        least use: at a touching point, and towards infinity."""
         touching = attempt.solution is None or attempt.solution.estimate < TOUCHING
-        if not (touching or attempt.region.obstacles) or self.boxes < self.exact_failures**2:
+        promising = touching or bool(attempt.region.obstacles)
+        # A relaxation sees a strict constraint as closed, so it may miss by far and yet touch.
+        strict = sum(h.relation == ">" for _, h in literals(attempt.region.start)) > 1
+        wait = self.exact_failures**2 if promising else 8**self.exact_failures
+        if not (promising or strict) or self.boxes < wait:
             return None
-        goal = attempt.region.start
-        proof = close_exactly(goal, self.settings, 1 if self.exact_failures > 1 else 2)
+        algebraic = all(atom.op not in TRANSCENDENTAL for atom in attempt.lifted)
+        effort = 2 if promising and algebraic and not self.tried_hard else 1
+        proof = close_exactly(attempt.region.start, self.settings, effort)
+        self.tried_hard |= proof is None and effort == 2
         self.exact_failures += proof is None
         return proof
 

@@ -4,17 +4,24 @@ from __future__ import annotations
 
 from collections import Counter, defaultdict
 
+import numpy as np
 from gmpy2 import mpq
 
 from ...kernel.polynomial import ring_arguments
+from ...language.expr import Expr, var
+from ...language.functions import function_of
 from ...language.interval import Interval, finite
 from ..dyadic import magnitude, nearest
+from ..numeric import to_float
 from ..portfolio.moves import used_variables
+from ..sos.monomials import Exact, multiply, numbered
 from ..sos.pop import Fact
 from ..steps import Step
 from .box import Attempt
+from .maxplus import Parabola
 
 MOST_CUTS = 130  # of one variable
+MOST_ARGUMENT_CUTS = 6
 MOST_LEAD = 8  # in cuts, of one variable over another that matters
 
 
@@ -52,29 +59,88 @@ def _blame(attempt: Attempt) -> dict[str, float]:
     return blame
 
 
-def _point(span: Interval) -> mpq:
+def _slack(attempt: Attempt, atom: Expr) -> float:
+    """What the relaxation gains by the room between a function and its parabolas."""
+    relaxation, solution, function = attempt.relaxation, attempt.solution, function_of(atom)
+    parabola = next((fact for fact in attempt.lifted[atom] if isinstance(fact, Parabola)), None)
+    if relaxation is None or solution is None or function is None or parabola is None:
+        return 0.0
+    pop, number = relaxation.pop, relaxation.pop.numbers[atom]
+    _, centre, radius = pop.atoms[number]
+    middle, reach = (parabola.lo + parabola.hi) / 2, (parabola.hi - parabola.lo) / 2
+    argument = numbered(pop.lifting.lift((atom.args[0] - middle) / reach), pop.numbers)
+    powers: list[Exact] = [{(): mpq(1)}]
+    while (
+        len(powers) < 5
+        and (power := multiply(powers[-1], argument)).keys() <= relaxation.columns.keys()
+    ):
+        powers.append(power)
+    nodes = np.cos(np.linspace(0, np.pi, 9))
+    values = [
+        function.enclose(Interval.point(middle + reach * mpq(t)), attempt.region.bits)
+        for t in nodes
+    ]
+    heights = np.array([to_float((value.middle - centre) / radius) for value in values]).clip(-9, 9)
+    fit = np.polynomial.polynomial.polyfit(nodes, heights, len(powers) - 1)
+    true = sum(c * float(relaxation.expectation(solution, p)) for c, p in zip(fit, powers))
+    misfit = abs(np.polynomial.polynomial.polyval(nodes, fit) - heights).max()
+    weight = sum(abs(c) for m, c in relaxation.objective.terms.items() if number in m) or 0.25
+    return float(
+        weight * (abs(true - float(relaxation.expectation(solution, {(number,): 1}))) + misfit)
+    )
+
+
+def _argument_cut(attempt: Attempt, cuts: Counter[Expr]) -> Step | None:
+    """Where one function's parabolas make the gap, halving the range of its argument cuts that gap
+    eightfold. Halving the box would take a cut for each variable of the argument."""
+    slacks = {
+        atom.args[0]: _slack(attempt, atom)
+        for atom in attempt.lifted
+        if len(atom.variables) > 1 and function_of(atom) and cuts[atom.args[0]] < MOST_ARGUMENT_CUTS
+    }
+    argument = max(slacks, key=slacks.__getitem__, default=None)
+    if argument is None or attempt.solution is None:
+        return None
+    bound, estimate = attempt.solution[:2]
+    if slacks[argument] <= (estimate / 2 if estimate > 0 else bound):
+        return None
+    return [
+        "cut",
+        argument,
+        ">=",
+        _point(attempt.region.ranges.range(argument), attempt.mean(argument)),
+    ]
+
+
+def _point(span: Interval, minimiser: mpq | None) -> mpq:
+    """Between the middle and the minimiser, so that the hard part is the smaller one."""
     if span.bounded:
-        width = span.hi - span.lo
-        near_zero = abs(span.middle) < width * 3 / 8
-        return mpq(0) if near_zero else nearest(span.middle, magnitude(width) / 16)
+        width, point = span.hi - span.lo, span.middle
+        if minimiser is not None:
+            point += (min(max(minimiser, span.lo), span.hi) - point) / 2
+        near_zero = span.lo < 0 < span.hi and abs(point) < width / 4
+        return mpq(0) if near_zero else nearest(point, magnitude(width) / 32)
     if span.lo < 0 < span.hi:
         return mpq(0)
     end = span.lo if finite(span.lo) else span.hi
     return (1 if finite(span.lo) else -1) * max(mpq(1), magnitude(abs(end) or mpq(1, 4)) * 4)
 
 
-def choose_cut(attempt: Attempt, cuts: Counter[str]) -> Step | None:
+def choose_cut(attempt: Attempt, cuts: Counter[Expr]) -> Step | None:
     """`cuts` counts those that led to this box. None if cutting is of no more use."""
     box, region = attempt.region.start.box, attempt.region
     names = [name for name in used_variables(region.start) if box[name].lo < box[name].hi]
     blocked = [name for name in names if any(name in part.variables for part in region.obstacles)]
     if not names:
         return None
-    blame = _blame(attempt)
+    if not blocked and (step := _argument_cut(attempt, cuts)):
+        return step
+    blame, depth = _blame(attempt), {name: cuts[var(name)] for name in names}
     name = max(names, key=lambda name: blame.get(name, 0))
-    if blocked and (not blame or min(cuts[other] for other in blocked) <= cuts[name]):
-        name = min(blocked, key=lambda name: (cuts[name], box[name].bounded))
-    behind = min(names, key=cuts.__getitem__)
-    if not (blame or blocked) or cuts[name] > 2 * cuts[behind] + MOST_LEAD:
+    if blocked and (not blame or min(map(depth.__getitem__, blocked)) <= depth[name]):
+        name = min(blocked, key=lambda name: (depth[name], box[name].bounded))
+    behind = min(names, key=depth.__getitem__)
+    if not (blame or blocked) or depth[name] > 2 * depth[behind] + MOST_LEAD:
         name = behind
-    return ["split", name, _point(box[name])] if cuts[name] < MOST_CUTS else None
+    minimiser = attempt.mean(var(name)) if var(name) in attempt.lifted else None
+    return ["split", name, _point(box[name], minimiser)] if depth[name] < MOST_CUTS else None

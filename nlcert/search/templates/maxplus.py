@@ -106,8 +106,9 @@ def _span(function: Function, interval: Interval, bits: int) -> Interval | None:
 
 
 def tangents(function: Function, interval: Interval, bits: int) -> list[Parabola]:
-    """Parabolas that touch `function` exactly, at 0 or 1, where its value and slope are rational."""
-    span, found = _span(function, interval, bits), []
+    """Parabolas that touch `function` exactly, at 0 or 1, if its series is rational there."""
+    span = _span(function, interval, bits)
+    found: list[Parabola] = []
     for control in (mpq(0), mpq(1)):
         if span is None or not span.lo <= control <= span.hi:
             continue

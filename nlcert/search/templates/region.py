@@ -17,7 +17,7 @@ from ..sos.rationalise import constant_part, rationalise
 from ..steps import Step, premises
 
 LEAST_GAIN = mpq(1, 16)  # the share of a range that a lemma must cut off to be worth stating
-LEMMA_TOLERANCE = 2.0**-7
+LEMMA_TOLERANCE = 2.0**-6
 LARGEST_LEMMA_BLOCK = 45
 
 
@@ -87,7 +87,7 @@ class Region:
         bend = sum(abs(c) for m, c in objective.terms.items() if len(m) > 1)
         most = objective.swing + LEMMA_TOLERANCE / 64
         parts = []
-        if facts or order > 1 or bend > objective.swing / 8:
+        if facts or order > 1 or bend > objective.swing / 4:
             relaxation = Relaxation(pop, objective, facts, order, LARGEST_LEMMA_BLOCK)
             solution = relaxation.solve(self.settings, tolerance=LEMMA_TOLERANCE**order)
             if solution is not None and solution.moments is not None:
