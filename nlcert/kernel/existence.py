@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 from gmpy2 import mpq
 
@@ -10,7 +11,10 @@ from ..language.errors import Rejected
 from ..language.evaluate import Evaluator, Truth
 from ..language.expr import Expr, node, postorder
 from ..language.interval import Interval
+from .derivation import Checker
 from .derivative import derivative
+from .goal import Goal
+from .reading import Terms, rational, record, sequence
 
 _CHOICES = ("if", "min", "max")
 
@@ -46,13 +50,34 @@ def _slopes(equation: Expr, unknowns: set[str], on_box: Evaluator) -> dict[str, 
     return {name: on_box.range(slope) for name, slope in slopes.items()}
 
 
+def table(value: object, what: str) -> dict[str, Any]:
+    if not isinstance(value, dict):
+        raise Rejected(f"{what} must be an object")
+    return value
+
+
+def read_system(
+    system: object, terms: Terms, others: Mapping[str, Interval]
+) -> tuple[dict[str, Interval], list[Expr], list[list[mpq]]]:
+    """The box of the unknowns, as many equations, and a square matrix."""
+    parts, unknowns = record(system, "a system", "box", "equations", "inverse"), {}
+    for name, ends in table(parts["box"], "a system's box").items():
+        unknowns[name] = Interval(*map(rational, sequence(ends, "a range", 2)))
+        if name in others or unknowns[name].empty:
+            raise Rejected(f"the unknown {name!r:.40} is given twice, or has an empty range")
+    size, scope = len(unknowns), Goal({**others, **unknowns})
+    equations = [terms.real(i, scope) for i in sequence(parts["equations"], "the equations", size)]
+    rows = [sequence(row, "a row", size) for row in sequence(parts["inverse"], "the inverse", size)]
+    return unknowns, equations, [[*map(rational, row)] for row in rows]
+
+
 def require_solution(
-    equations: Sequence[Expr],
     unknowns: Mapping[str, Interval],
+    equations: Sequence[Expr],
     inverse: Sequence[Sequence[mpq]],
     others: Mapping[str, Interval],
     bits: int,
-    check_time: Callable[[], None],
+    checker: Checker,
 ) -> None:
     """Return only if, for all values of `others`, every equation is 0 at one point of `unknowns`.
 
@@ -67,10 +92,10 @@ def require_solution(
     at_centre = Evaluator({**others, **centre}, bits)
     rows = []
     for equation in equations:
-        check_time()
+        checker.check_time()
         rows.append((at_centre.range(equation), _slopes(equation, set(unknowns), on_box)))
     for (name, part), weights in zip(unknowns.items(), inverse, strict=True):
-        check_time()
+        checker.check_time()
         image, gains = centre[name], {name: Interval.point(1)}
         for weight, (value, slopes) in zip(weights, rows, strict=True):
             image = (image - value * weight).shortened(bits)

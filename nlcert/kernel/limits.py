@@ -1,18 +1,19 @@
-"""Interval evaluation for all large enough t, by orders of growth."""
+"""Interval evaluation for all large enough integers t, by orders of growth."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from functools import reduce
 
 from gmpy2 import mpq
 
-from ..language.evaluate import Evaluator, Truth, Value
-from ..language.expr import PI, Expr, integer_exponent, node
+from ..language.evaluate import Evaluator, Truth, Value, difference
+from ..language.expr import PI, Expr, integer_exponent, node, var
 from ..language.functions import FUNCTIONS, Function, Power, function_of
 from ..language.interval import INF, Interval
 from .algebra import Algebra
-from .polynomial import Budget, normal_form, ring_arguments
+from .polynomial import Budget, monomial, normal_form, ring_arguments, ring_operation
+from .ranges import Core, affine_form
 
 PARAMETER = "t"
 
@@ -26,13 +27,22 @@ _ONE = Interval.point(1)
 
 
 class Eventually(Evaluator):
-    """Every answer holds for all large enough values of `PARAMETER`, the only variable."""
+    """Every answer holds for all large enough integer values of `PARAMETER`."""
 
     def __init__(self, bits: int) -> None:
         self._small = Interval(mpq(0), mpq(2) ** -bits, True, True)
         super().__init__({PARAMETER: self._small.reciprocal()}, bits)
         self._growths: dict[Expr, Growth] = {}
+        self._equals: dict[Core, Expr] = {}
         self._budget = Budget()
+
+    def assume(self, unknowns: Mapping[str, Interval], values: Mapping[Expr, Expr]) -> None:
+        """Let `unknowns` vary with t in their ranges, so that each term is defined and has its
+        value, a term in t alone."""
+        self.box = {**unknowns, **self.box}
+        for term, value in values.items():
+            core, scale, offset = affine_form(term)
+            self._equals[core] = (value - offset) / scale
 
     def diverges(self, expr: Expr) -> bool:
         """True only if `expr` is defined and tends to plus infinity."""
@@ -69,16 +79,25 @@ class Eventually(Evaluator):
 
     def _sharpen(self, expr: Expr, value: Value) -> Value:
         found, defined = value
+        defined = defined or (expr.op == "tan" and self.defined(1 / node("cos", *expr.args)))
         if found is None or not defined:
             return value
         growth = self._expand(expr) if expr.variables else None
         self._growths[expr] = self._sum([(_CONSTANT, found)]) if growth is None else growth
         return found & self._measured(self._growths[expr], _CONSTANT), True
 
+    def _decide(self, formula: Expr) -> Truth:
+        truth = super()._decide(formula)
+        tight = formula.op in ("<=", "==", ">=") and truth == Truth.TRUE | Truth.FALSE
+        return Truth.TRUE if tight and Algebra(self).zero(difference(formula)) else truth
+
     def _expand(self, expr: Expr) -> Growth | None:
         """The growth of a defined term, or None where its range is all that is known."""
+        core, scale, offset = affine_form(expr)
+        if core in self._equals and expr.variables != {PARAMETER}:
+            return self._of(self._equals[core] * scale + offset)
         if expr.op == "var":
-            return {_T: _ONE}
+            return {_T: _ONE} if expr.value == PARAMETER else None
         if ring_arguments(expr):
             return self._polynomial(expr)
         simpler = self._simpler(expr)
@@ -114,27 +133,27 @@ class Eventually(Evaluator):
             return (node("exp", x) + node("exp", -x) * (1 if op == "cosh" else -1)) / 2
         if op == "tan":
             return node("sin", x) / node("cos", x)
-        turns = 2 * normal_form(x).get((PI,), mpq(0))
-        if op in ("sin", "cos") and turns and turns.denominator == 1:
-            quarter = (turns + (op == "cos")) % 4
-            shifted = node("cos" if quarter % 2 else "sin", x - PI * (turns / 2))
-            return shifted if quarter < 2 else -shifted
+        if op in ("sin", "cos"):
+            periods = normal_form(x).get(monomial([PI, var(PARAMETER)]), mpq(0)) / 2
+            if periods and periods.denominator == 1:
+                return node(op, x - PI * var(PARAMETER) * (2 * periods))
+            turns = 2 * normal_form(x).get((PI,), mpq(0))
+            if turns and turns.denominator == 1:
+                quarter = (turns + (op == "cos")) % 4
+                shifted = node("cos" if quarter % 2 else "sin", x - PI * (turns / 2))
+                return shifted if quarter < 2 else -shifted
         return None
 
     def _polynomial(self, expr: Expr) -> Growth | None:
         terms: list[tuple[Order, Interval]] = []
-        constants = []
-        for atoms, c in normal_form(expr).items():
+        form = normal_form(expr)
+        if expr.variables != {PARAMETER}:  # expanding would hide the terms whose values are assumed
+            form = ring_operation(expr, lambda arg: {(arg,): mpq(1)}, self._budget)
+        for atoms, c in form.items():
             if expr in atoms:
                 return None
-            if any(atom.variables for atom in atoms):
-                factors = (self._growths[atom] for atom in atoms)
-                terms += reduce(self._product, factors, {_CONSTANT: _ONE * c}).items()
-            else:
-                constants.append(node("mul", c, *atoms))
-        rest = node("add", *constants)
-        if self.range(rest).nonzero or not Algebra(self).zero(rest):
-            terms.append((_CONSTANT, self.range(rest)))
+            factors = (self._growths[atom] for atom in atoms)
+            terms += reduce(self._product, factors, {_CONSTANT: _ONE * c}).items()
         return self._sum(terms)
 
     def _smooth(self, x: Growth, function: Function) -> Growth | None:

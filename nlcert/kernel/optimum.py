@@ -11,13 +11,13 @@ from gmpy2 import mpq
 from ..language.errors import Rejected
 from ..language.evaluate import Truth
 from ..language.expr import Expr, node, substitute, var
-from ..language.interval import REALS
 from ..language.problem import Problem
 from .certificate import Established
 from .derivation import Checker
+from .existence import read_system, require_solution, table
 from .goal import Either, Goal, Hypothesis, Literal, domain_goal, hypotheses_of
-from .limits import PARAMETER, Eventually
-from .reading import Terms, precision, rational, record
+from .limits import Eventually
+from .reading import Terms, precision, rational, record, sequence
 from .witness import Witness, domain_conditions
 
 
@@ -53,12 +53,26 @@ def margin_goal(problem: Problem, margin: mpq) -> Goal:
     return domain_goal(problem).adding(*map(shifted, denial))
 
 
-def require_divergence(problem: Problem, curve: object) -> None:
-    """For all large t the curve is in the domain, and the objective improves without limit."""
-    parts = record(curve, "a curve", "bits", "terms", "coordinates")
+def require_divergence(problem: Problem, curve: object, checker: Checker) -> None:
+    """For all large t the curve is in the domain, and the objective improves without limit.
+
+    Its coordinates are terms in t, and in the unknowns of a system "equations = values".
+    """
+    parts = record(curve, "a curve", "bits", "terms", "coordinates", optional=("system", "values"))
     terms, eventually = Terms(parts["terms"]), Eventually(precision(parts["bits"]))
-    coordinates = record(parts["coordinates"], "the coordinates", *problem.variables)
-    along = {var(v): terms.real(i, Goal({PARAMETER: REALS})) for v, i in coordinates.items()}
+    if "system" in parts:
+        large = dict(eventually.box)
+        unknowns, sides, inverse = read_system(parts["system"], terms, large)
+        indices = sequence(parts.get("values"), "the values", len(sides))
+        pairs = [(side, terms.real(i, Goal(large))) for side, i in zip(sides, indices, strict=True)]
+        equations = [side - value for side, value in pairs]
+        require_solution(unknowns, equations, inverse, large, eventually.bits, checker)
+        eventually.assume(unknowns, dict(pairs))
+    coordinates = table(parts["coordinates"], "the coordinates")
+    if coordinates.keys() != problem.variables.keys():
+        raise Rejected("the curve must give exactly the problem's variables")
+    scope = Goal(dict(eventually.box))
+    along = {var(name): terms.real(index, scope) for name, index in coordinates.items()}
     if not all(eventually.defined(term) for term in along.values()):
         raise Rejected("a coordinate may be undefined")
     for what, formula in domain_conditions(problem):
@@ -87,7 +101,7 @@ def check_optimum(problem: Problem, proof: dict[str, Any], checker: Checker) -> 
         return Established(problem, "infeasible", route="global")
     if "unbounded" in proof:
         record(proof, "a proof of unboundedness", "kind", "unbounded")
-        require_divergence(problem, proof["unbounded"])
+        require_divergence(problem, proof["unbounded"], checker)
         return Established(problem, "unbounded", route="global")
     if len(record(proof, "an optimum", "kind", optional=("bound", "point"))) == 1:
         raise Rejected("an optimum needs a bound or a point")

@@ -13,19 +13,13 @@ from ..language.problem import Problem
 from .algebra import Algebra
 from .certificate import Established
 from .derivation import Checker
-from .existence import require_solution
+from .existence import read_system, require_solution, table
 from .goal import Goal, Literal
 from .identity import equal
 from .ranges import Ranges
 from .reading import Terms, precision, rational, record, sequence
 
 _DECIDED = (Truth.TRUE, Truth.FALSE, Truth.UNDEFINED)
-
-
-def _table(value: object, what: str) -> dict[str, Any]:
-    if not isinstance(value, dict):
-        raise Rejected(f"{what} must be an object")
-    return value
 
 
 def domain_conditions(problem: Problem) -> Iterator[tuple[str, Expr]]:
@@ -64,12 +58,12 @@ class Witness:
         self._known: dict[Expr, Expr] = {}
         self._zeros: list[Expr] = []
         self._sharp: Ranges | None = None
-        for name, value in _table(parts["values"], "the values").items():
+        for name, value in table(parts["values"], "the values").items():
             self._fix(name, const(rational(value)))
-        for name, index in _table(parts.get("closed", {}), "the closed forms").items():
+        for name, index in table(parts.get("closed", {}), "the closed forms").items():
             self._fix(name, self._terms.real(index, Goal({})))
         for system in sequence(parts.get("systems", []), "the systems"):
-            self._solve(record(system, "a system", "box", "equations", "inverse"))
+            self._solve(system)
         if self.point.keys() != problem.variables.keys():
             raise Rejected("the witness must give exactly the problem's variables")
         for entry in sequence(parts.get("zeros", []), "the zeros"):
@@ -108,30 +102,18 @@ class Witness:
         self._zeros.append(zero)
         self._sharp = None
 
-    def _place(self, name: str, part: Interval) -> None:
-        if name in self.point:
-            raise Rejected(f"the witness gives {name!r:.40} twice")
-        self.point[name] = part
-
     def _fix(self, name: str, term: Expr) -> None:
+        if name in self.point:
+            raise Rejected(f"the value of {name!r:.40} is given twice")
         if not (self._plain.defined(term) and self._plain.range(term).bounded):
             raise Rejected(f"the value of {name!r:.40} may be undefined, or is too large")
-        self._place(name, Interval(*self._plain.range(term)[:2]))
+        self.point[name] = Interval(*self._plain.range(term)[:2])
         self._known[var(name)] = term
 
-    def _solve(self, system: dict[str, Any]) -> None:
-        others, unknowns = dict(self.point), {}
-        for name, ends in _table(system["box"], "a system's box").items():
-            unknowns[name] = Interval(*map(rational, sequence(ends, "a range", 2)))
-            if unknowns[name].empty:
-                raise Rejected(f"the range of {name!r:.40} is empty")
-            self._place(name, unknowns[name])
-        size = len(unknowns)
-        indices = sequence(system["equations"], "a system's equations", size)
-        equations = [self._terms.real(index, Goal(self.point)) for index in indices]
-        rows = sequence(system["inverse"], "a system's inverse", size)
-        inverse = [[*map(rational, sequence(row, "a row of the inverse", size))] for row in rows]
-        require_solution(equations, unknowns, inverse, others, self._bits, self._checker.check_time)
+    def _solve(self, system: object) -> None:
+        unknowns, equations, inverse = read_system(system, self._terms, self.point)
+        require_solution(unknowns, equations, inverse, self.point, self._bits, self._checker)
+        self.point.update(unknowns)
         for equation in equations:
             self._learn(equation)
 

@@ -54,10 +54,10 @@ class _Enclosure:
             hints = [goal.box for goal in self.stuck]
             if self.points.improve(effort, hints, only_hints=True):
                 continue
+            self._fall_back(boxes // 2)
             effort += 1
             if self.points.improve(effort, hints):
                 continue
-            self._fall_back(boxes // 2)
             idle, boxes = (idle + 1) * (hints == before), boxes * _GROWTH
             if idle == _IDLE_ROUNDS:
                 break
@@ -89,7 +89,7 @@ class _Enclosure:
     def _fall_back(self, boxes: int) -> None:
         if self.points.best is not None:
             top = self.points.best.value
-            self.bounds.climb(top, self.points.allowance(top), boxes, failures=2)
+            self.bounds.climb(top, self.points.allowance(top), boxes, failures=1)
 
     def proof(self) -> dict[str, Any] | None:
         """Whatever sides there are."""
@@ -144,7 +144,9 @@ def attain(
     space = points.space
     with np.errstate(all="ignore"):
         start = space.clip(space.offsets(mpq(point.get(name, 0)) for name in space.names))
-        points.attain(Hunt(space, settings, 1), start, slack)
+        hunt = Hunt(space, settings, 1)
+        model = hunt.piece(points.feasible.system(start), points.cost, start, None)
+        points.attain(hunt, model, start, slack)
     if points.best is None:
         return None
     return points.best.value * (1 if problem.sense == "minimize" else -1), points.best.witness

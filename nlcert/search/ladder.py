@@ -16,6 +16,7 @@ from .steps import complete, encode, open_goals
 
 # Two gaps this close in ratio are as good as one.
 _RESOLUTION = 3
+_LONGEST_STRIDE = 10**4
 
 
 class Ladder:
@@ -37,14 +38,20 @@ class Ladder:
         return open_goals(partial)
 
     def climb(self, top: mpq, failed_gap: mpq, boxes: int, failures: int) -> None:
-        """Narrow the gap below `top`, halving its logarithm, until so many attempts have failed."""
+        """Narrow the gap below `top` until so many attempts have failed.
+
+        A failure costs all its boxes, so the strides start short and grow with each success.
+        """
+        stride = _RESOLUTION
         while failures:
             if self.value is None:
-                gap = max(1, abs(top), 1000 * failed_gap)
+                gap = max(mpq(1), abs(top), 1000 * failed_gap)
             elif top - self.value > _RESOLUTION * failed_gap:
-                gap = mpq(gmpy2.sqrt((top - self.value) * failed_gap))
-                gap = max(gap, (top - self.value) / 10**4)
+                halfway = mpq(gmpy2.sqrt((top - self.value) * failed_gap))
+                gap = max(halfway, (top - self.value) / stride)
             else:
                 return
             if self.attempt(shortest_decimal(top - gap * 5 / 4, top - gap), boxes):
-                failed_gap, failures = gap, failures - 1
+                failed_gap, failures, stride = gap, failures - 1, _RESOLUTION
+            else:
+                stride = min(stride**2, _LONGEST_STRIDE)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
+import gmpy2
 import numpy as np
 from gmpy2 import mpq
 
@@ -16,7 +17,7 @@ from ...language.evaluate import Evaluator
 from ...language.expr import bit_size
 from ...language.problem import Problem
 from ..counterexample import search
-from ..numeric import Array, Program
+from ..numeric import Array
 from ..settings import Settings
 from .confirm import Confirmer, Document
 from .hunt import Hunt, settle
@@ -26,6 +27,13 @@ from .space import Field, Hint, Space
 from .target import Target, guards
 
 _BITS = 384
+_HUGE = gmpy2.mpfr(2) ** 3000
+
+
+class _Optimum(NamedTuple):
+    cost: Any
+    model: Model
+    point: Array
 
 
 class Attained(NamedTuple):
@@ -49,7 +57,6 @@ class Minimiser:
         self.domain = space.domain + guards(needed, Evaluator(space.box))
         self.feasible = Target(space, self.domain)
         self.best: Attained | None = None
-        self._costs = Program([self.cost], space.names)
         self._bits: int | None = None
 
     def allowance(self, value: mpq) -> mpq:
@@ -88,54 +95,53 @@ class Minimiser:
         for number, batch in enumerate(() if only_hints else hunt.promising(target)):
             yield batch[:, : count if number < 2 else count // 4]
 
-    def _descend(self, hunt: Hunt, start: Array) -> tuple[Model, Array]:
-        return hunt.descend(self.feasible.system(start), self.cost, start, self._bits, legs=10)
-
-    def _cost(self, point: Array, bits: int = _BITS) -> Any:
-        return self._costs.values(self.space.absolute(point[:, None], bits), bits)[0, 0]
+    def _descend(self, hunt: Hunt, start: Array) -> _Optimum:
+        system = self.feasible.system(start)
+        model, point = hunt.descend(system, self.cost, start, self._bits, legs=10)
+        return _Optimum(model.value(point, _BITS), model, point)
 
     def _descend_from(self, hunt: Hunt, starts: Array) -> None:
         """Confirm the lowest local optimum that can be. Moderate points go first: they are
         simpler, and far out doubles may take a point for feasible that is not."""
-        optima = [self._descend(hunt, start)[1] for start in starts.T]
-        optima = [point for point in optima if self.feasible.scores(point[:, None])[0] > -1e-5]
-        optima = [point for point in optima if abs(self._cost(point)) < 1e300]
-        optima.sort(key=self._cost)
+        optima = [self._descend(hunt, start) for start in starts.T]
+        optima = [o for o in optima if self.feasible.scores(o.point[:, None])[0] > -1e-5]
+        optima = sorted((o for o in optima if gmpy2.is_finite(o.cost)), key=lambda o: o.cost)
         if optima and self._bits is None and self._noisy(optima[0]):
             self._bits = 128 + 2 * bit_size(self.tol)
-            return self._descend_from(hunt, np.array([*optima[:2], *starts.T[:2]]).T)
+            return self._descend_from(hunt, np.column_stack([optima[0].point, starts[:, :2]]))
         for low, high in ((0, 1e6), (1e6, np.inf)):
-            for point in [point for point in optima if low <= abs(point).max() < high][:2]:
-                cost = mpq(self._cost(point))
-                if self.best and self.best.value - cost < self.allowance(cost) / 20:
+            for cost, model, point in [o for o in optima if low <= abs(o.point).max() < high][:2]:
+                if abs(cost) > _HUGE:
+                    continue
+                allowance = self.allowance(mpq(cost))
+                if self.best and self.best.value - cost < allowance / 20:
                     break
-                if self.attain(hunt, point, self.allowance(cost) / 4):
+                if self.attain(hunt, model, point, allowance / 4):
                     break
 
-    def _noisy(self, point: Array) -> bool:
-        """Whether cancellation near `point` hides differences as small as the tolerance."""
-        precise, rough = self._cost(point), self._costs.values(self.space.absolute(point[:, None]))
-        error = max(self.allowance(mpq(precise)) / 10, 1e-13 * abs(precise))
-        return bool(abs(point).max() < 1e6 and abs(rough[0, 0] - precise) > error)
+    def _noisy(self, optimum: _Optimum) -> bool:
+        """Whether cancellation there hides differences as small as the tolerance."""
+        precise, rough = optimum.cost, optimum.model.field.values(optimum.point[:, None])[0, 0]
+        error = max(self.tol / 10, max(self.tol / 10, 1e-13) * abs(precise))
+        return bool(abs(optimum.point).max() < 1e6 and abs(rough - precise) > error)
 
-    def attain(self, hunt: Hunt, point: Array, slack: mpq) -> bool:
+    def attain(self, hunt: Hunt, model: Model, point: Array, slack: mpq) -> bool:
         """Offer as `best` a witness near `point`, whose cost is at most `slack` higher."""
-        system, bits = self.feasible.system(point), 0
-        if slack < 1e-10 * max(1, abs(self._cost(point))):
+        bits = 0
+        if slack < 1e-10 * max(1, abs(model.value(point, _BITS))):
             bits = _BITS + 4 * bit_size(self.tol)
-            model, point = self._descend(hunt, point)
             point = model.refine(point, bits)
-        cost = self._cost(point, bits or _BITS)
-        if not abs(cost) < 1e300:
+        cost = model.value(point, bits or _BITS)
+        if not abs(cost) <= _HUGE:
             return False
         for room in (slack / 250, slack):
             level = shortest_decimal(mpq(cost) + room / 2, mpq(cost) + room)
-            wanted = (*system, Literal(level - self.cost, ">=", True))
+            wanted = (*model.literals, Literal(level - (model.objective or self.cost), ">=", True))
             confirmer = self._confirmer(level)
             found = confirmer.near(wanted, point, bits)
             if found is None:
-                model, inner = hunt.descend(wanted, None, point.astype(float), self._bits)
-                found = settle(model, inner, confirmer, (1 if room < slack else 2) + bool(bits))
+                interior, inner = hunt.descend(wanted, None, point.astype(float), self._bits)
+                found = settle(interior, inner, confirmer, (1 if room < slack else 2) + bool(bits))
             if found is not None:
                 self._accept(found, room)
                 return True

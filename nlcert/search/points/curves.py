@@ -2,53 +2,105 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from itertools import islice
-from typing import Any
+from contextlib import suppress
+from itertools import chain, islice, product
 
 import numpy as np
 from gmpy2 import mpq
 
+from ...kernel.derivation import Checker
+from ...kernel.goal import Literal
 from ...kernel.limits import PARAMETER
 from ...kernel.optimum import require_divergence
 from ...kernel.polynomial import normal_form
 from ...language.errors import InputError, Rejected
-from ...language.expr import ONE, ZERO, Expr, const, node, substitute, var
+from ...language.evaluate import Evaluator
+from ...language.expr import ONE, PI, ZERO, Expr, const, node, postorder, substitute, var
 from ..numeric import Array, Program
 from ..steps import TermTable
 from .best import Minimiser
-from .equations import linear_variables
-from .rounding import closed_form, recognised, roundings, shortest_decimal, simplest
+from .confirm import Document
+from .equations import Draft, Equations
+from .explore import inner_terms
+from .hunt import Hunt
+from .rounding import recognised, roundings, shortest_decimal, simplest
+from .target import risks
 
 _T = var(PARAMETER)
 _RISING = [_T, _T**2, node("sqrt", _T), _T**3, 2 * _T, _T / 2, node("log", _T)]
+_PERIODIC = [period * _T + mpq(k, 2) for period in (2 * PI, const(2)) for k in (0, 1, 3, 6, 9)]
 _TIMES = np.array([[1e2, 1e4, 1e6]])
 _MAX_VARIABLES = 200
 
 Curve = list[Expr]
 
 
-def diverging_curve(minimiser: Minimiser, effort: int) -> dict[str, Any] | None:
+def diverging_curve(minimiser: Minimiser, effort: int) -> Document | None:
     """A curve that the kernel accepts, sought from the best point that `minimiser` has."""
-    space = minimiser.space
-    if minimiser.best is None or not 0 < len(space.names) <= _MAX_VARIABLES:
+    if minimiser.best is None or not 0 < len(minimiser.space.names) <= _MAX_VARIABLES:
         return None
-    far = minimiser.best.point
-    system = minimiser.feasible.system(far)
-    equations = [literal.expr for literal in system if literal.relation == "=="]
-    tight = [literal.expr for literal in system if literal.relation == ">="]
-    random = np.random.default_rng(effort)
+    far, checker = minimiser.best.point, Checker(deadline=minimiser.settings.deadline)
     with np.errstate(all="ignore"):
-        curves = [*_rays(minimiser, far), *_mixtures(minimiser, far, random, 500 * effort)]
-        # Equations hold exactly only if they are solved. An inequality may be taken as one.
-        for extra in [[], *([expr] for expr in tight[: 4 * effort] if len(expr.variables) > 1)]:
+        for curve in chain(_explicit(minimiser, far, effort), _poles(minimiser, far, effort)):
+            minimiser.settings.check_time()
+            with suppress(Rejected, InputError):
+                require_divergence(minimiser.problem, curve, checker)
+                return curve
+    return None
+
+
+def _document(table: TermTable, names: Sequence[str], curve: Curve) -> Document:
+    coordinates = {name: table.encode(term) for name, term in zip(names, curve)}
+    return {"bits": 64, "terms": table.rows, "coordinates": coordinates}
+
+
+def _explicit(minimiser: Minimiser, far: Array, effort: int) -> Iterator[Document]:
+    names, system = minimiser.space.names, minimiser.feasible.system(far)
+    equations = [literal.expr for literal in system if literal.relation == "=="]
+    tight = [h.expr for h in system if h.relation == ">=" and len(h.expr.variables) > 1]
+    random = np.random.default_rng(effort)
+    curves = [*_rays(minimiser, far), *_mixtures(minimiser, far, random, 500 * effort)]
+    # Equations hold exactly only if they are solved. An inequality may be taken as one.
+    for extra in [[], *([expr] for expr in tight[: 4 * effort])]:
+        with suppress(InputError):
             for solved in _eliminations(equations + extra, random):
                 minimiser.settings.check_time()
                 for curve in islice(_promising(minimiser, curves, solved), 8 * effort):
-                    document = _accepted(minimiser, curve, solved)
-                    if document is not None:
-                        return document
-    return None
+                    along = dict(zip(map(var, names), curve))
+                    terms = [substitute(solved.get(v, v), along) for v in along]
+                    yield _document(TermTable(), names, terms)
+
+
+def _poles(minimiser: Minimiser, far: Array, effort: int) -> Iterator[Document]:
+    """Curves on which a term inside a singular operation is 1/t or -1/t."""
+    space, hunt = minimiser.space, Hunt(minimiser.space, minimiser.settings, effort)
+    culprits = [part for part, _ in risks(postorder([minimiser.cost]), Evaluator(space.box))]
+    terms = [node("cos", *part.args) for part in culprits if part.op == "tan"]
+    terms += inner_terms([part for part in culprits if part.op in ("div", "log", "pow")])
+    starts = [far, *space.sample(hunt.random, 3 + effort).T[1 : 1 + effort]]
+    for term, start in product(terms[: 4 * effort], starts):
+        system = (Literal(term, "==", True), *minimiser.feasible.system(start))
+        near = space.exact(hunt.descend(system, None, start, None)[1])
+        equations = Equations(space, [h.expr for h in system if h.relation == "=="], near, 256)
+        for values in islice(roundings(space, near, 16), 1, 8, 3):
+            draft = equations.solve(Draft(space.names, values), enclose=True)
+            if draft is None or term not in draft.systems[0][1]:
+                continue
+            curve = [
+                var(f"u{i}") if i in draft.solved else const(x) for i, x in enumerate(draft.point)
+            ]
+            along = dict(zip(map(var, space.names), curve))
+            unknowns, sides, inverse = draft.systems[0]
+            renamed = [(unknowns, [substitute(side, along) for side in sides], inverse)]
+            draft = Draft([f"u{i}" for i in range(len(curve))], draft.point, {}, renamed)
+            for value in (1 / _T, -1 / _T):
+                table = TermTable()
+                yield _document(table, space.names, curve) | {
+                    "system": draft.system(0, table, 64),
+                    "values": table.encode([value if side is term else ZERO for side in sides]),
+                }
 
 
 def _rays(minimiser: Minimiser, far: Array) -> Iterator[Curve]:
@@ -72,10 +124,11 @@ def _mixtures(
 ) -> Iterator[Curve]:
     """Each coordinate stays, runs off, or creeps up to an end or to its value at `far`."""
     space, stays, moves = minimiser.space, [], []
+    waves = any(part.op in ("sin", "cos", "tan") for part in postorder([minimiser.cost]))
     for x, ends, part in zip(space.exact(far), space.ends, space.box.values()):
         error = mpq(1, 10**7) * max(1, abs(x))
         near, fraction = shortest_decimal(x - error, x + error), recognised(x, error, 10)
-        pole = const(fraction) if fraction is not None else closed_form(x, 40) or const(near)
+        pole = const(near if fraction is None else fraction)
         steady = [near, 1, 0, -1, 2, mpq(1, 2), part.lo + 1, part.hi - 1, part.middle]
         stays.append(
             [const(c) for c in steady if part.lo <= c <= part.hi and abs(c) < 1e9] or [pole]
@@ -83,7 +136,7 @@ def _mixtures(
         options = [pole + sign / rate for sign in (ONE, -ONE) for rate in _RISING[:2]]
         for end, sign in zip(ends, (-ONE, ONE)):
             if end is None:
-                options += [sign * rate for rate in _RISING]
+                options += [sign * rate for rate in _RISING + _PERIODIC * waves]
             else:
                 options += [end.term - sign / rate for rate in _RISING]
                 stays[-1] += [end.term] * (not end.strict)
@@ -98,27 +151,37 @@ def _mixtures(
 
 
 def _eliminations(equations: Sequence[Expr], random: np.random.Generator) -> list[dict[Expr, Expr]]:
-    """A few ways to solve each equation for a variable in which it is linear."""
+    """A few ways to solve each equation for a variable in which it is linear or quadratic."""
     ways = []
-    for _ in range(4 if equations else 1):
+    for _ in range(6 if equations else 1):
         solved: dict[Expr, Expr] = {}
         for equation in equations:
-            rest = substitute(equation, solved)
-            linear = sorted(linear_variables(rest))
-            if linear:
-                unknown = var(linear[random.integers(len(linear))])
-                offset, at_one = (substitute(rest, {unknown: value}) for value in (ZERO, ONE))
-                step = {unknown: offset * _reciprocal(offset - at_one)}
-                solved = {v: substitute(term, step) for v, term in solved.items()} | step
+            roots = list(_roots(substitute(equation, solved)))
+            if roots:
+                unknown, root = roots[random.integers(len(roots))]
+                solved = {v: substitute(term, {unknown: root}) for v, term in solved.items()}
+                solved[unknown] = root
         if solved not in ways:
             ways.append(solved)
     return ways
 
 
-def _reciprocal(expr: Expr) -> Expr:
-    """With the terms that cancel left out, so that a constant is seen to be one."""
-    terms = [node("mul", c, *atoms) for atoms, c in normal_form(expr).items()]
-    return 1 / node("add", *terms)
+def _roots(equation: Expr) -> Iterator[tuple[Expr, Expr]]:
+    for name in sorted(equation.variables):
+        unknown, by_degree = var(name), defaultdict(list)
+        for atoms, factor in normal_form(equation).items():
+            others = [atom for atom in atoms if atom is not unknown]
+            hidden = any(name in atom.variables for atom in others)
+            by_degree[3 if hidden else len(atoms) - len(others)].append(
+                node("mul", factor, *others)
+            )
+        degree = max(by_degree, default=0)
+        c, b, a = (node("add", *by_degree[k]) for k in range(3))
+        if degree == 1:
+            yield unknown, -c / b
+        elif degree == 2:
+            root = node("sqrt", b**2 - 4 * a * c)
+            yield from ((unknown, (signed - b) / (2 * a)) for signed in (root, -root))
 
 
 def _promising(
@@ -140,17 +203,3 @@ def _promising(
     falling = (middle < early) & (middle - late > 0.3 * (early - middle)) | np.isneginf(late)
     for number in np.flatnonzero(feasible.all(axis=1) & falling):
         yield curves[number]
-
-
-def _accepted(
-    minimiser: Minimiser, curve: Curve, solved: dict[Expr, Expr]
-) -> dict[str, Any] | None:
-    table, along = TermTable(), dict(zip(map(var, minimiser.space.names), curve))
-    try:
-        terms = {v.value: substitute(solved.get(v, v), along) for v in along}
-        coordinates = {name: table.encode(term) for name, term in terms.items()}
-        document = {"bits": 64, "terms": table.rows, "coordinates": coordinates}
-        require_divergence(minimiser.problem, document)
-    except (Rejected, InputError):
-        return None
-    return document

@@ -43,27 +43,21 @@ class Draft:
         values = {names[i]: number(self.point[i]) for i in self.rational}
         optional = {
             "closed": {names[i]: table.encode(term) for i, term in self.closed.items()},
-            "systems": [
-                {
-                    "box": self._box(unknowns, bits),
-                    "equations": table.encode(equations),
-                    "inverse": [[number(mpq(entry)) for entry in row] for row in inverse],
-                }
-                for unknowns, equations, inverse in self.systems
-            ],
+            "systems": [self.system(i, table, bits) for i in range(len(self.systems))],
             "zeros": table.encode(self.zeros),
             "terms": table.rows,
         }
         return {"bits": bits, "values": values} | {k: v for k, v in optional.items() if v}
 
-    def _box(self, unknowns: list[int], bits: int) -> dict[str, Any]:
-        """Decimal ends, far enough apart for rounding errors at `bits` bits not to matter."""
-        unit = mpq(10) ** -(bits // 6)
-        box = {}
+    def system(self, index: int, table: TermTable, bits: int) -> dict[str, Any]:
+        """Its box has decimal ends, far enough apart for rounding at `bits` bits not to matter."""
+        unknowns, equations, inverse = self.systems[index]
+        box, unit = {}, mpq(10) ** -(bits // 6)
         for i in unknowns:
             size = unit * mpq(10) ** int(gmpy2.log10(abs(self.point[i]) or 1))
             box[self.names[i]] = [number((self.point[i] // size + k) * size) for k in (-1, 2)]
-        return box
+        rows = [[number(mpq(entry)) for entry in row] for row in inverse]
+        return {"box": box, "equations": table.encode(equations), "inverse": rows}
 
 
 def linear_variables(expr: Expr) -> frozenset[str]:
@@ -120,8 +114,9 @@ class Equations:
                 columns.append(column)
         return rows, columns
 
-    def solve(self, draft: Draft) -> Draft | None:
-        """Keep most coordinates of `draft`, and solve for the rest."""
+    def solve(self, draft: Draft, enclose: bool = False) -> Draft | None:
+        """Keep most coordinates of `draft`, and solve for the rest. With `enclose`, they all stay
+        unknowns of one system, also the rational ones."""
         space, near = self.space, self.near
         offsets = space.offsets(near)
         scale = space.scale(offsets)
@@ -132,12 +127,14 @@ class Equations:
         point = list(draft.point)
         for column in columns:
             point[column] = near[column]
-        key = (*point, *draft.closed.values())
+        key = (enclose, *point, *draft.closed.values())
         if key not in self._solutions:
-            self._solutions[key] = self._solve(replace(draft, point=point), rows, columns)
+            self._solutions[key] = self._solve(replace(draft, point=point), rows, columns, enclose)
         return self._solutions[key]
 
-    def _solve(self, draft: Draft, rows: list[int], columns: list[int]) -> Draft | None:
+    def _solve(
+        self, draft: Draft, rows: list[int], columns: list[int], enclose: bool
+    ) -> Draft | None:
         point, bits = draft.point, self.bits
         if not self._newton(point, rows, columns):
             return None
@@ -145,13 +142,14 @@ class Equations:
         for column in columns:
             error = mpq(2) ** (-bits * 5 // 8) * max(1, abs(point[column]))
             fraction = recognised(point[column], error)
-            if fraction is None:
+            if fraction is None or enclose:
                 unsolved[column] = 1
-            else:
+            if fraction is not None:
                 point[column] = fraction
         slopes = self._jacobian(point)[1]
         systems = []
-        for rows, columns in self._blocks(*self._pivots(slopes, unsolved)):
+        square = self._pivots(slopes, unsolved)
+        for rows, columns in [square] if enclose else self._blocks(*square):
             inverse = np.linalg.inv(slopes[np.ix_(rows, columns)])
             if not np.isfinite(inverse).all():
                 return None

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ...kernel.goal import Hypothesis, Literal
-from ...language.expr import Expr
+from ...language.expr import ZERO, Expr, postorder
 from ...language.interval import MAX_BITS
 from ..numeric import Array
 from ..settings import Settings
@@ -119,7 +119,9 @@ class Hunt:
         close: list[Array] = []
         for system, start in zip(systems, points.T):
             model, point = self.descend(system, None, start, target.field.bits)
-            if target.scores(point[:, None])[0] < _NEARLY or len(close) > self.effort:
+            # Across a jump the piece's closure counts, not the value at the point.
+            score = target.scores(np.column_stack([point, point + (start - point) * 1e-9])).max()
+            if score < _NEARLY or len(close) > self.effort:
                 continue
             if not any(np.allclose(point, other, rtol=1e-5, atol=1e-7) for other in close):
                 close.append(point)
@@ -135,19 +137,29 @@ class Hunt:
         bits: int | None,
         legs: int = 4,
     ) -> tuple[Model, Array]:
-        """A local optimum, and the model of the smooth piece on which it lies."""
+        """A local optimum, and the model of the smooth piece on which it lies.
 
-        def model(literals: tuple[Literal, ...], aim: Expr | None) -> Model:
-            if (literals, aim, bits) not in self._models:
-                built = Model(self.space, literals, aim, self.settings, bits)
-                self._models[literals, aim, bits] = built
-            return self._models[literals, aim, bits]
+        Kinks are first crossed freely. Jumps are not, since that would lose the lower side.
+        """
+        exprs = [literal.expr for literal in system] + [objective or ZERO]
+        whole = self._model(system, objective, bits)
+        jumps = any(part.op == "if" for part in postorder(exprs))
+        point = start if jumps else whole.descend(start, legs)
+        piece = self.piece(system, objective, point, bits)
+        return piece, piece.descend(point, legs) if jumps or piece is not whole else point
 
-        point = model(system, objective).descend(start, legs)
-        piece = model(*smooth_piece(self.space, system, objective, point))
-        if piece is not model(system, objective):
-            point = piece.descend(point, legs)
-        return piece, point
+    def piece(
+        self, system: tuple[Literal, ...], objective: Expr | None, point: Array, bits: int | None
+    ) -> Model:
+        return self._model(*smooth_piece(self.space, system, objective, point), bits)
+
+    def _model(
+        self, system: tuple[Literal, ...], objective: Expr | None, bits: int | None
+    ) -> Model:
+        if (system, objective, bits) not in self._models:
+            model = Model(self.space, system, objective, self.settings, bits)
+            self._models[system, objective, bits] = model
+        return self._models[system, objective, bits]
 
     def beyond_doubles(self, target: Target, confirmer: Confirmer) -> Document | None:
         """Try numbers too large or too small for doubles. `target` must work in MPFR."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import gmpy2
 import numpy as np
@@ -50,7 +51,7 @@ class Model:
         settings: Settings,
         bits: int | None = None,
     ) -> None:
-        self.literals = literals
+        self.literals, self.objective = literals, objective
         literals = [literal for literal in literals if literal.expr.variables]
         if objective is None and [literal.relation == "==" for literal in literals] == [False]:
             objective, literals = -literals[0].expr, []
@@ -61,6 +62,10 @@ class Model:
         wants_room = [False, *(not isinstance(h, Seam) for h in literals)]
         self.margin_slopes = -1.0 * (self.unequal & wants_room) * (objective is None)
         self.margin_slopes[0] = -1.0 if self.margin_slopes.any() else 0.0
+
+    def value(self, point: Array, bits: int) -> Any:
+        """The objective at `point`, as an MPFR number."""
+        return self.field.program.values(self.space.absolute(point[:, None], bits), bits)[0, 0]
 
     def _frame(self, point: Array, relative: bool = False) -> tuple[Array, Array, float]:
         """The units of the coordinates and of the rows at `point`, and the least margin there.

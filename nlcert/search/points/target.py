@@ -131,7 +131,7 @@ def conditions_of(expr: Expr) -> list[Expr]:
     return [node(limits[expr.op][0], first, limits[expr.op][1])] if expr.op in limits else []
 
 
-def _risks(parts: Iterable[Expr], on_box: Evaluator) -> Iterator[tuple[Expr, Expr]]:
+def risks(parts: Iterable[Expr], on_box: Evaluator) -> Iterator[tuple[Expr, Expr]]:
     """Each operation that may be undefined on the box, with a condition that may fail."""
     for part in parts:
         if part.op not in FORMULAS and not on_box.defined(part):
@@ -145,7 +145,7 @@ def guards(exprs: Iterable[Expr], on_box: Evaluator) -> tuple[Hypothesis, ...]:
     needed = postorder(exprs, children=lambda e: () if e.op == "if" else e.args)
     return tuple(
         hypothesis
-        for _, condition in _risks(needed, on_box)
+        for _, condition in risks(needed, on_box)
         if condition.op not in ("!=", "or")
         for hypothesis in hypotheses_of(condition, holds=True, sure=True)
     )
@@ -155,7 +155,7 @@ def singular_cases(hypotheses: tuple[Hypothesis, ...], on_box: Evaluator) -> Ite
     """The ways to satisfy literals by leaving them undefined."""
     exprs = [literal.expr for literal in literals_of(hypotheses) if not literal.sure]
     parts = postorder(exprs)
-    for culprit, condition in _risks(parts, on_box):
+    for culprit, condition in risks(parts, on_box):
         spoilt = {culprit}
         paths: list[Hypothesis] = []
         for part in parts:
