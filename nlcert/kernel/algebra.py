@@ -92,6 +92,8 @@ def _unfolded(expr: Expr, ranges: Evaluator) -> Expr:
     if op == "exp":
         powers = [(u.args[0] if u.op == "log" else node("exp", u), k) for u, k in _multiples(x)]
         return node("mul", *(base if k == 1 else base**k for base, k in powers))
+    if op == "log" and x.op == "exp":
+        return x.args[0]
     if op == "abs":
         return node("sqrt", x**2)
     if op == "matan" and ranges.range(x).positive:

@@ -34,6 +34,7 @@ RULES = {
     "keep": "substitution.keep",
     "abstract": "substitution.abstract",
     "rays": "substitution.rays",
+    "period": "substitution.period",
     "separate": "separate.separate",
 }
 # These have no premises, so that several checkers can share them out.

@@ -5,9 +5,11 @@ from __future__ import annotations
 from gmpy2 import mpq
 
 from ..language.errors import Rejected
-from ..language.expr import const, var
+from ..language.evaluate import Evaluator
+from ..language.expr import PI, Expr, const, postorder, substitute, var
 from ..language.interval import NONNEGATIVE, Interval, finite
 from .goal import Goal, Hypothesis, Literal
+from .polynomial import normal_form, ring_arguments
 from .ranges import Ranges
 from .reading import Terms, precision, rational, sequence
 from .rules import substituted
@@ -74,3 +76,41 @@ def rays(goal: Goal, terms: Terms, centre: object, name: object) -> list[Goal]:
     return [Goal(goal.box, substituted(goal.hypotheses, points))] + [
         cone.within(x, Interval.point(end)) for x, end in faces
     ]
+
+
+def _repeats(term: Expr, x: Expr, length: Expr) -> bool:
+    """Whether `term` is a sine, cosine or tangent whose angle gains whole turns over `length`."""
+    if term.op not in ("sin", "cos", "tan"):
+        return False
+    (angle,) = term.args
+    atoms = (part for part in postorder([angle], children=ring_arguments) if part is not x)
+    if any(x.value in part.variables and not ring_arguments(part) for part in atoms):
+        return False
+    gain = normal_form(substitute(angle, {x: x + length}) - angle)
+    return set(gain) == {(PI,)} and (gain[(PI,)] / 2).denominator == 1
+
+
+def period(
+    goal: Goal, terms: Terms, variable: str, term: object, lower: object, upper: object
+) -> list[Goal]:
+    """Premise: the goal with `variable` from `lower` to `upper`.
+
+    Side conditions: `term` is a positive constant, at most upper - lower, and the variable occurs
+    only in literals, and there only in terms that repeat with that period.
+    """
+    goal.range_of(variable)
+    x, length = var(variable), terms.real(term, Goal({}))
+    part, constants = Interval(rational(lower), rational(upper)), Evaluator({})
+    size = constants.range(length)
+    if not (constants.defined(length) and size.positive and size.hi <= part.hi - part.lo):
+        raise Rejected("the period may not be positive, or the new range is shorter")
+
+    def inside(expr: Expr) -> tuple[Expr, ...]:
+        return () if variable not in expr.variables or _repeats(expr, x, length) else expr.args
+
+    for h in goal.hypotheses:
+        if variable in variables_of((h,)) and (
+            not isinstance(h, Literal) or x in postorder([h.expr], children=inside)
+        ):
+            raise Rejected("a hypothesis may not repeat with the period")
+    return [goal.within(variable, part)]
