@@ -6,7 +6,7 @@ from contextlib import suppress
 
 from ..kernel.goal import Either, Goal
 from ..language.errors import OutOfTime
-from .portfolio import structure
+from .portfolio import periodic, structure
 from .portfolio.attempt import FIRST_BOXES, GROWTH, SMALL, Attempt
 from .portfolio.bounds import narrowed
 from .portfolio.linear import farkas
@@ -99,6 +99,7 @@ def _rearranged(goal: Goal) -> Partial | None:
         or structure.cases(goal)
         or (structure.branches(goal) if len(kinks) <= MAX_KINKS else None)
         or structure.eliminated(goal, ranges)
+        or periodic.one_period(goal)
     )
 
 

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 
 from gmpy2 import mpq
 
+from ...kernel.algebra import MAX_MULTIPLE
 from ...kernel.goal import Goal
 from ...kernel.ranges import Ranges
 from ...language.expr import ONE, ZERO, Expr, const, node, postorder, substitute, var
@@ -25,6 +26,7 @@ from .moves import (
     size,
     subterms,
 )
+from .periodic import whole_multiples
 from .survey import Survey
 
 MAX_SIZE = 200
@@ -42,7 +44,8 @@ def vanished(survey: Survey) -> Partial | None:
             try:
                 return Chain(survey.goal).replace(index, ZERO).partial
             except REFUSALS:
-                continue
+                if survey.ranges.defined(expr) and (scaled := whole_multiples(survey.goal)):
+                    return scaled
     return None
 
 
@@ -198,6 +201,24 @@ def logarithms(survey: Survey) -> Iterator[Partial]:
             )
             chain.lemma(sign * gap, relation, 0, survey.literals)
             yield chain.apply("defined", len(goal.hypotheses), BITS).drop(index).partial
+
+
+def exponentials(survey: Survey) -> Iterator[Partial]:
+    """Compare the exponentials of the two sides, where that leaves no logarithm."""
+    goal, last = survey.goal, len(survey.goal.hypotheses)
+    for index, _, content, rest in _expansions(survey):
+        logs = {m: c for m, c in rest.items() if any(a.op == "log" and a.variables for a, _ in m)}
+        relation = survey.literals[index].relation
+        if content or not logs or relation == "==" or any([k for _, k in m] != [1] for m in logs):
+            continue
+        scale = math.lcm(*(int(c.denominator) for c in logs.values()))
+        if max(abs(scale * c) for c in logs.values()) > MAX_MULTIPLE:
+            continue
+        powers = {atom.args[0]: scale * c for m, c in logs.items() for atom, _ in m}
+        others = written({m: scale * c for m, c in rest.items() if m not in logs})
+        raised = node("exp", scale * survey.literals[index].expr)
+        chain = Chain(goal).lemma(raised, relation, 1, survey.literals).apply("defined", last, BITS)
+        yield chain.replace(last, product_of(powers) * node("exp", others) - 1).drop(index).partial
 
 
 def _logarithm(expr: Expr) -> Expr:

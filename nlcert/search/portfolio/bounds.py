@@ -9,13 +9,14 @@ from gmpy2 import mpq
 from ...kernel.goal import Goal, Literal
 from ...language.evaluate import Evaluator
 from ...language.expr import bit_size
-from ...language.interval import INF, Interval, finite, to_mpfr
+from ...language.interval import Interval, finite, to_mpfr
 from ..steps import Partial, Step, premises
 from .moves import REFUSALS, is_bound, literals, size, solved
 
 END_BITS = 50
 PRECISION = 128
 MAX_ROUNDS = 6
+FARTHEST = 2**128
 # Each narrowing evaluates a whole hypothesis, in the kernel too.
 MAX_LINEAR_SIZE = 80
 MAX_WORK = 50_000
@@ -79,7 +80,7 @@ def _linear_limit(goal: Goal, literal: Literal, name: str, sign: int) -> mpq | N
     if root is None:
         return None
     reach: Interval = Evaluator(goal.box, PRECISION).range(root) * sign
-    if reach.hi == INF:
+    if abs(reach.hi) > FARTHEST and root.op != "const":
         return None
     if bit_size(reach.hi) <= 2 * END_BITS or root.op == "const":
         return sign * reach.hi

@@ -6,13 +6,15 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import TypeAlias
 
+import numpy as np
+
 from ...kernel.goal import Goal
 from ...kernel.ranges import Ranges
 from ...language.expr import Expr, postorder
 from ..settings import Settings
 from ..steps import Partial, Step, open_goals
 from ..subdivide import Subdivision
-from . import algebraic, limits, structure, touching, weaken
+from . import algebraic, limits, periodic, structure, touching, weaken
 from .bounds import narrowed
 from .linear import farkas
 from .moves import (
@@ -41,7 +43,13 @@ MAX_RUN = 150
 TRIES = 2
 PRECISIONS = (256, 1024, 4096)
 # These can be repeated for ever without progress, so they use up more of the depth.
-_STRIDES: dict[Tactic, int] = {limits.inward: 7, limits.tame: 4, touching.straighten: 6}
+_STRIDES: dict[Tactic, int] = {
+    limits.inward: 7,
+    limits.tame: 4,
+    touching.straighten: 6,
+    algebraic.exponentials: 8,
+    algebraic.logarithms: 8,
+}
 
 
 def _tactics(survey: Survey) -> list[Tactic]:
@@ -52,8 +60,10 @@ def _tactics(survey: Survey) -> list[Tactic]:
         opening += [algebraic.generalise, algebraic.factor]
     if any(t.op == "sqrt" and not survey.ranges.range(t).positive for t in terms):
         opening += [algebraic.conjugate] * is_algebraic(survey.goal)
-    if any(t.op == "exp" and _has_logarithm(t) for t in terms):
+    if any(t.op == "exp" and _contains(t, "log") for t in terms):
         opening.append(algebraic.logarithms)
+    if any(t.op == "log" and _contains(t, "exp") for t in terms) and not survey.touches:
+        opening.append(algebraic.exponentials)
     at_zeros = [touching.touch, touching.lagrangian, touching.straighten]
     if all(len(found.active) > 1 for found in survey.touches):
         at_zeros.append(at_zeros.pop(0))
@@ -64,8 +74,8 @@ def _tactics(survey: Survey) -> list[Tactic]:
     return list(dict.fromkeys([*opening, limits.outward, *at_zeros, *at_ends, *last]))
 
 
-def _has_logarithm(term: Expr) -> bool:
-    return any(part.op == "log" and part.variables for part in postorder([term]))
+def _contains(term: Expr, op: str) -> bool:
+    return any(part.op == op and part.variables for part in postorder([term]))
 
 
 class Closer:
@@ -84,7 +94,8 @@ class Closer:
         self.left = min(self.left, most or self.left)
         self._failed.clear()
         self._surveys.clear()
-        return self._close(goal, 0, 0)
+        with np.errstate(all="ignore"):
+            return self._close(goal, 0, 0)
 
     def survey(self, goal: Goal) -> Survey:
         key = identity(goal)
@@ -194,6 +205,7 @@ def _rearranged(goal: Goal, ranges: Ranges) -> Partial | None:
         or structure.cases(goal)
         or structure.branches(goal)
         or structure.eliminated(goal, ranges)
+        or periodic.one_period(goal)
         or weaken.linear_limit(goal)
     )
 

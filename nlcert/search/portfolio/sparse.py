@@ -143,9 +143,7 @@ def _link(chain: Chain, target: int, widest: int) -> list[int] | None:
         term = next(part for part in inner if len(part.variables) > widest)
         if _is_plain_sum(term, widest):
             chain.apply("abstract", term, fresh_name(chain.goal), BITS)
-        elif term.op == "mul" and all(
-            r.positive for r in map(ranges_of(chain.goal).range, term.args)
-        ):
+        elif term.op == "mul" and all(ranges_of(chain.goal).range(f).positive for f in term.args):
             logarithm = node("add", *(node("log", factor) for factor in term.args))
             chain.apply("rewrite", [[term, node("exp", logarithm), []]], BITS)
         else:

@@ -31,6 +31,7 @@ from .numbers import enclosure
 if TYPE_CHECKING:
     from .survey import Survey
 
+MAX_DOUBTED_SIZE = 200
 BRANCHING = ("abs", "min", "max", "if")
 
 
@@ -144,11 +145,14 @@ def made_sure(survey: Survey) -> Partial | None:
             quotient = node("sin", *term.args) / node("cos", *term.args)
             return applied(goal, ["rewrite", [[term, quotient, []]], BITS])
         need = _need(term, ranges)
-        if need is None:
+        if need is None or size(goal.literal(index).expr) > MAX_DOUBTED_SIZE:
             return None
         argument, relation, bound = need
         if relation == "!=":
-            values = survey.sample([argument])[0, survey.holding(others)]
+            for argument in term.args[::-1] if term.op == "atan2" else need[:1]:
+                values = survey.sample([argument])[0, survey.holding(others)]
+                if (values > 0).all() or (values < 0).all():
+                    break
             if (values > 0).any() and (values < 0).any():
                 return _by_sign(goal, index, argument)
             relation = "<" if (values < 0).any() else ">"
