@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from fractions import Fraction
 from functools import partial
+from typing import Any
 
 from gmpy2 import mpq
 
@@ -24,7 +25,6 @@ from .statement import describe
 # The search has this share of the timeout, and the kernel the rest and a little more.
 SEARCH_SHARE = 0.8
 CHECK_GRACE = 0.9
-TEMPLATE_RULES = {"split", "narrow", "cases", "cut", "have", "defined", "branch", "range", "sos"}
 
 
 def within(result: Result, tol: Fraction) -> bool:
@@ -46,6 +46,14 @@ def _require_command(problem: Problem, command: str | None) -> None:
         raise InputError(f"there is no claim, but an objective to {problem.sense}", "use bound")
     if command == "bound" and not problem.sense:
         raise InputError("there is no objective, but a claim", "use check")
+
+
+def _by_templates(proof: dict[str, Any]) -> bool:
+    """Whether a valid proof will do for `--method templates`, whose proofs Coq can replay."""
+    from .formats.coq.replay import REPLAYED
+
+    rules = {step[0] for found in derivations(proof) for step in found["steps"]}
+    return proof["kind"] != "convex" and rules <= REPLAYED.keys()
 
 
 class _Solver:
@@ -187,9 +195,9 @@ class _Solver:
             result = self.judge(establish(self.job.earlier, self.host, self.deadline))
         except (InputError, Rejected):
             return None
-        rules = {step[0] for found in derivations(document["proof"]) for step in found["steps"]}
-        by_templates = rules <= TEMPLATE_RULES and result.route != "convex"
-        if result.status == "reduced" or (self.options.method == "templates" and not by_templates):
+        if result.status == "reduced":
+            return None
+        if self.options.method == "templates" and not _by_templates(document["proof"]):
             return None
         self.check_seconds += result.check_seconds
         return result

@@ -203,6 +203,9 @@ def test_reduce_and_export(run, run_json):
     assert run("export", problem("a.json", TRUE), "--to", "smt2", "-o", "a.smt2")[0] == 0
     assert "unsat" in run("check", "a.smt2", "--method", "templates", "--out", "o")[1]
     assert "Theorem" in run("export", "o/a.cert.json", "--to", "coq")[1]
+    for name, warned in (("a.v", False), ("1-a.v", True)):
+        status, _, errors = run("export", "o/a.cert.json", "--to", "coq", "-o", name)
+        assert (status, "coqc takes only" in errors) == (0, warned) and os.path.exists(name)
 
 
 def test_standard_input():

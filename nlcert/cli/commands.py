@@ -98,6 +98,10 @@ def _export(options: argparse.Namespace) -> int:
         _complain_of(job.name, answer)
         return exit_status({answer.status})
     _write(options.output, answer)
+    stem, suffix = os.path.splitext(os.path.basename(options.output or "-"))
+    if options.to == "coq" and stem != "-" and not (stem.isidentifier() and suffix == ".v"):
+        advice = "coqc takes only files named like proof.v: a letter, then letters, digits and _"
+        print(f"nlcert: warning: {advice}", file=sys.stderr)
     return 0
 
 
