@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from typing import Any
 
-from gmpy2 import mpq
+from gmpy2 import context, mpq
 
 from ..language.errors import InputError, Rejected
 from ..language.problem import Problem, read_problem
@@ -70,7 +70,8 @@ def check(
         raise Rejected(f"the proof's kind must be one of {', '.join(KINDS)}")
     checker = Checker(share, deadline)
     try:
-        found: Established = load(KINDS[kind])(read_problem(parts["problem"]), proof, checker)
+        with context():  # The caller's exponent range and traps must not reach the kernel.
+            found: Established = load(KINDS[kind])(read_problem(parts["problem"]), proof, checker)
     except InputError as error:
         raise Rejected(f"its problem: {error}") from None
     except RecursionError:

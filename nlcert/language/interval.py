@@ -53,8 +53,16 @@ def from_mpfr(number: mpfr, bits: int, up: bool) -> End:
     return size if number > 0 else -size
 
 
+# An infinite end never meets a rational in gmpy2's arithmetic: the caller's context would round the
+# rational first, perhaps to 0 or to infinity, and the result would be NaN.
+def _plus(a: End, b: End) -> End:
+    return a if type(a) is mpfr else b if type(b) is mpfr else a + b
+
+
 def _times(a: End, b: End) -> End:
-    return a * b if a and b else mpq(0)
+    if type(a) is not mpfr and type(b) is not mpfr:
+        return a * b
+    return mpq(0) if not (a and b) else INF if (a > 0) == (b > 0) else NEGATIVE_INF
 
 
 class Interval(NamedTuple):
@@ -120,10 +128,11 @@ class Interval(NamedTuple):
 
     def __add__(self, other: Interval | mpq | int) -> Interval:
         if not isinstance(other, Interval):
-            return Interval(self.lo + other, self.hi + other, self.lo_open, self.hi_open)
+            lo, hi = _plus(self.lo, other), _plus(self.hi, other)
+            return Interval(lo, hi, self.lo_open, self.hi_open)
         return Interval(
-            self.lo + other.lo,
-            self.hi + other.hi,
+            _plus(self.lo, other.lo),
+            _plus(self.hi, other.hi),
             self.lo_open or other.lo_open,
             self.hi_open or other.hi_open,
         )
@@ -134,7 +143,8 @@ class Interval(NamedTuple):
     def __mul__(self, other: Interval | mpq | int) -> Interval:
         if not isinstance(other, Interval):
             if other > 0:
-                return Interval(self.lo * other, self.hi * other, self.lo_open, self.hi_open)
+                lo, hi = _times(self.lo, other), _times(self.hi, other)
+                return Interval(lo, hi, self.lo_open, self.hi_open)
             return -self * -other if other else Interval.point(0)
         # A product of ends is attained when both are, and when one is an attained zero.
         return hull(
