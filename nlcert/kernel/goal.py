@@ -5,8 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
-from ..language.errors import Rejected
-from ..language.expr import COMPARISONS, ZERO, Expr, node, var
+from ..language.errors import Rejected, TooLarge, shown
+from ..language.expr import COMPARISONS, ZERO, Expr, node, postorder, var
 from ..language.interval import INF, Interval
 
 if TYPE_CHECKING:
@@ -29,6 +29,8 @@ class Either(NamedTuple):
 
 Hypothesis: TypeAlias = Literal | Either
 
+MAX_FORMULA_SIZE = 1_000_000
+
 _OPPOSITE = {"<": ">=", "<=": ">", ">": "<=", ">=": "<", "==": "!=", "!=": "=="}
 
 
@@ -38,6 +40,21 @@ def _minus(a: Expr, b: Expr) -> Expr:
 
 def hypotheses_of(formula: Expr, holds: bool, sure: bool) -> tuple[Hypothesis, ...]:
     """Hypotheses that say: `formula` has the value `holds`, or, unless `sure`, is undefined."""
+    if formula.op not in COMPARISONS:
+        # Hypotheses are trees, and a formula's shared parts can double its size at each level.
+        sizes: dict[Expr, int] = {}
+        for part in postorder([formula], children=_subformulas):
+            sizes[part] = 1 + sum(sizes[inner] for inner in _subformulas(part))
+        if sizes[formula] > MAX_FORMULA_SIZE:
+            raise TooLarge(f"a formula has more than {MAX_FORMULA_SIZE} parts", "split it")
+    return _hypotheses(formula, holds, sure)
+
+
+def _subformulas(formula: Expr) -> tuple[Expr, ...]:
+    return () if formula.op in COMPARISONS else formula.args
+
+
+def _hypotheses(formula: Expr, holds: bool, sure: bool) -> tuple[Hypothesis, ...]:
     while formula.op == "not":
         formula, holds = formula.args[0], not holds
     if formula.op in COMPARISONS:
@@ -49,7 +66,7 @@ def hypotheses_of(formula: Expr, holds: bool, sure: bool) -> tuple[Hypothesis, .
         if relation in ("<", "<="):
             return (Literal(_minus(b, a), relation.replace("<", ">"), sure),)
         return (Literal(_minus(a, b), relation, sure),)
-    parts = tuple(hypotheses_of(part, holds, sure) for part in formula.args)
+    parts = tuple(_hypotheses(part, holds, sure) for part in formula.args)
     if (formula.op == "and") == holds:
         return tuple(dict.fromkeys(hypothesis for part in parts for hypothesis in part))
     return (Either(parts),)
@@ -87,12 +104,12 @@ class Goal:
 
     def hypothesis(self, index: object) -> Hypothesis:
         if type(index) is not int or not 0 <= index < len(self.hypotheses):
-            raise Rejected(f"there is no hypothesis {index!r:.40}")
+            raise Rejected(f"there is no hypothesis for {shown(index)}")
         return self.hypotheses[index]
 
     def range_of(self, variable: object) -> Interval:
         if not isinstance(variable, str) or variable not in self.box:
-            raise Rejected(f"{variable!r:.40} is not a variable of the goal")
+            raise Rejected(f"{shown(variable)} is not a variable of the goal")
         return self.box[variable]
 
 

@@ -16,6 +16,7 @@ Polynomial: TypeAlias = dict[Monomial, mpq]  # no coefficient is zero; never cha
 
 MAX_WORK = 30_000_000
 MAX_NORMAL_FORM_WORK = 20_000
+MAX_STORED_WEIGHT = 2_000_000
 _RANK = attrgetter("rank")
 
 
@@ -94,7 +95,27 @@ def ring_operation(expr: Expr, form: Callable[[Expr], Polynomial], budget: Budge
     return product
 
 
+class Gauge:
+    """How much a cache of polynomials holds; their number says little, as their sizes differ."""
+
+    def __init__(self) -> None:
+        self.held = 0
+
+    def add(self, p: Polynomial) -> int:
+        weight = _weight(p)
+        self.held += 10 + weight
+        return weight
+
+    def overflows(self) -> bool:
+        """Whether the cache must now be emptied. If so, the count starts again."""
+        full = self.held > MAX_STORED_WEIGHT
+        if full:
+            self.held = 0
+        return full
+
+
 _FORMS: dict[Expr, Polynomial] = {}
+_GAUGE = Gauge()
 
 
 def normal_form(expr: Expr) -> Polynomial:
@@ -103,10 +124,11 @@ def normal_form(expr: Expr) -> Polynomial:
     Its atoms are the largest subterms that are no ring operation, or too large to expand.
     """
     global _FORMS
-    if len(_FORMS) > 200_000:
+    if _GAUGE.overflows():
         _FORMS = {}
     forms = _FORMS
     if expr not in forms:
+        room = Budget(MAX_STORED_WEIGHT)
         for part in postorder([expr], forms, ring_arguments):
             form: Polynomial = constant(part.value) if part.op == "const" else {(part,): mpq(1)}
             if ring_arguments(part):
@@ -114,5 +136,6 @@ def normal_form(expr: Expr) -> Polynomial:
                     form = ring_operation(part, forms.__getitem__, Budget(MAX_NORMAL_FORM_WORK))
                 except Rejected:
                     form = {(part,): mpq(1)}
+            room.spend(_GAUGE.add(form))
             forms[part] = form
     return forms[expr]

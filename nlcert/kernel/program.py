@@ -20,7 +20,7 @@ from ..language.expr import Expr, const, integer_exponent, node, postorder, subs
 from ..language.functions import FUNCTIONS, function_of
 from ..language.interval import Interval
 from .basis import shift_steps
-from .polynomial import Polynomial, normal_form, ring_arguments
+from .polynomial import Budget, Polynomial, normal_form, ring_arguments
 
 MAX_EXPANDED_TERMS = 1100
 MAX_EXPANDED_DEGREE = 64
@@ -80,6 +80,7 @@ class Program:
         self.bits = bits
         self.instructions: list[Instruction] = []
         self._constants = Evaluator({}, bits + 16)
+        self._budget = Budget()
         self._numbers: dict[Hashable, int] = {}
         self._linear: dict[Expr, Linear] = {}
         self._polynomial: set[Expr] = set()
@@ -113,10 +114,14 @@ class Program:
         if expr not in self._linear:
             for part in postorder([expr], self._linear, self._operands):
                 self._linear[part] = self._translate(part)
+                self._budget.spend(10 * len(self._linear[part]))
         return self._linear[expr]
 
     def _expandable(self, expr: Expr) -> bool:
-        return expr in self._polynomial and _expansion(expr) is not None
+        if expr not in self._polynomial:
+            return False
+        self._budget.spend(2 * len(normal_form(expr)))
+        return _expansion(expr) is not None
 
     def _operands(self, expr: Expr) -> tuple[Expr, ...]:
         """The arguments, with the polynomial ones of a sum or product gathered into one."""
@@ -126,9 +131,11 @@ class Program:
             raise Rejected("an if has no polynomial enclosure")
         if expr.op in ("add", "mul"):
             plain = [arg for arg in expr.args if arg in self._polynomial]
-            if 1 < len(plain) < len(expr.args) and _expansion(node(expr.op, *plain)) is not None:
+            if 1 < len(plain) < len(expr.args):
+                others = [arg for arg in expr.args if arg not in self._polynomial]
                 self._polynomial.add(gathered := node(expr.op, *plain))
-                return (gathered, *(arg for arg in expr.args if arg not in self._polynomial))
+                if self._expandable(gathered):
+                    return (gathered, *others)
         return expr.args
 
     def _translate(self, expr: Expr) -> Linear:
@@ -158,6 +165,7 @@ class Program:
         if found is None:
             raise Rejected("a polynomial is too large to expand")
         variables, expanded = found
+        self._budget.spend(len(expanded.monomials) * (10 + len(variables)))
         identity = ("polynomial", frozenset(normal_form(expr).items()))
         if identity not in self._numbers:
             self._numbers[identity] = len(self.instructions)

@@ -10,11 +10,13 @@ from ..language.evaluate import Evaluator, Value
 from ..language.expr import Expr, postorder
 from ..language.interval import NONNEGATIVE, POSITIVE, REALS, Interval
 from .goal import Goal, Literal
-from .polynomial import Monomial, normal_form
+from .polynomial import Gauge, Monomial, normal_form
 
 ALLOWED = {">": POSITIVE, ">=": NONNEGATIVE, "==": Interval.point(0)}
 
 Core = frozenset[tuple[Monomial, mpq]]
+
+_GAUGE = Gauge()
 
 
 @lru_cache(maxsize=100_000)
@@ -24,6 +26,9 @@ def affine_form(expr: Expr) -> tuple[Core, mpq, mpq]:
     Expressions that differ by such a map, like `x - 1` and `2 - 2*x`, get the same core.
     """
     form = normal_form(expr)
+    if _GAUGE.overflows():
+        affine_form.cache_clear()
+    _GAUGE.add(form)
     terms = [m for m in form if m]
     scale = form[max(terms, key=lambda m: [atom.rank for atom in m])] if terms else mpq(1)
     return frozenset((m, form[m] / scale) for m in terms), scale, form.get((), mpq(0))
@@ -65,6 +70,7 @@ class Ranges(Evaluator):
     def _learn(self, literal: Literal) -> None:
         self._known.update(postorder([literal.expr], self._known, _needed))
         core, scale, offset = affine_form(literal.expr)
+        self._spend(2 * len(core))
         bound = self._bounds.get(core, REALS) & (ALLOWED[literal.relation] - offset) / scale
         if bound.empty:
             self.contradictory = True
@@ -76,6 +82,7 @@ class Ranges(Evaluator):
         defined = defined or expr in self._known
         if found is not None:
             core, scale, offset = affine_form(expr)
+            self._spend(len(core))
             if core in self._bounds:
                 found &= self._bounds[core] * scale + offset
         if found is None or found.empty:

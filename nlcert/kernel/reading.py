@@ -7,10 +7,13 @@ from typing import Any
 
 from gmpy2 import mpq
 
-from ..language.errors import InputError, Rejected
-from ..language.expr import FORMULAS, MAX_NUMBER_BITS, Expr, const, node, var
+from ..language.errors import InputError, Rejected, shown
+from ..language.expr import FORMULAS, MAX_NUMBER_BITS, Expr, bit_size, const, node, var
 from ..language.interval import MAX_BITS
 from .goal import Goal
+from .polynomial import Budget
+
+MAX_TERMS_WORK = 100_000
 
 _RATIONAL = re.compile(r"(-?[0-9]+)(?:/(0*[1-9][0-9]*)|\.([0-9]+))?")
 
@@ -22,14 +25,14 @@ def rational(value: object) -> mpq:
     short = isinstance(value, str) and len(value) <= MAX_NUMBER_BITS // 3
     match = _RATIONAL.fullmatch(str(value)) if short else None
     if match is None:
-        raise Rejected(f"{_shown(value)} is not a rational number")
+        raise Rejected(f"{shown(value)} is not a rational number")
     whole, denominator, decimals = match.groups("")
     return mpq(whole + decimals, 10) / (mpq(denominator or "1", 10) * 10 ** len(decimals))
 
 
 def integer(value: object, least: int, most: int, what: str) -> int:
     if type(value) is not int or not least <= value <= most:
-        raise Rejected(f"{what} must be an integer from {least} to {most}, not {_shown(value)}")
+        raise Rejected(f"{what} must be an integer from {least} to {most}, not {shown(value)}")
     return value
 
 
@@ -50,17 +53,12 @@ def record(value: object, what: str, *keys: str, optional: tuple[str, ...] = ())
     return value
 
 
-def _shown(value: object) -> str:
-    if isinstance(value, str) or (isinstance(value, int) and value.bit_length() < 128):
-        return f"{value!r:.40}"
-    return f"a value of type {type(value).__name__}"
-
-
 class Terms:
     """Expressions in rows: ["const", rational], ["var", name] or [operation, earlier rows...]."""
 
     def __init__(self, rows: object) -> None:
         self.rows: list[Expr] = []
+        self._budget = Budget(MAX_TERMS_WORK)
         for number, row in enumerate(sequence(rows, "the terms")):
             try:
                 self.rows.append(self._read(sequence(row, "a term")))
@@ -74,7 +72,11 @@ class Terms:
             return const(rational(row[1]))
         if row[0] == "var" and len(row) == 2 and isinstance(row[1], str):
             return var(row[1])
-        return node(row[0], *map(self.__getitem__, row[1:]))
+        term = node(row[0], *map(self.__getitem__, row[1:]))
+        # A short row can make a long number, or a large set of variables; its entries pay for some.
+        size = bit_size(term.value) if term.op == "const" else len(term.variables)
+        self._budget.spend(size // 128 - 4 * len(row))
+        return term
 
     def __getitem__(self, index: object) -> Expr:
         return self.rows[integer(index, 0, len(self.rows) - 1, "a term's number")]

@@ -25,3 +25,10 @@ class Rejected(Exception):
 
 class OutOfTime(Exception):
     """The deadline passed. It says nothing about the claim or the certificate."""
+
+
+def shown(value: object) -> str:
+    """A value of a certificate, for a message. `repr` fails on a long integer."""
+    if isinstance(value, str) or (isinstance(value, int) and value.bit_length() < 128):
+        return f"{value!r:.40}"
+    return f"a value of type {type(value).__name__}"

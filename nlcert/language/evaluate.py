@@ -7,9 +7,12 @@ from enum import Flag, auto
 
 from gmpy2 import mpq
 
+from .errors import TooLarge
 from .expr import COMPARISONS, FORMULAS, MAX_EXPONENT, Expr, postorder
 from .functions import FUNCTIONS, Power, atan2, function_of, pi
 from .interval import NONNEGATIVE, POSITIVE, REALS, Interval, hull
+
+MAX_EVALUATION_WORK = 5_000_000
 
 
 class Truth(Flag):
@@ -57,6 +60,7 @@ class Evaluator:
         self.box, self.bits = box, bits
         self._values: dict[Expr, Value] = {}
         self._truths: dict[Expr, Truth] = {}
+        self._work = 0
 
     def range(self, expr: Expr) -> Interval:
         """Contains the value of `expr` at each point where it has one."""
@@ -77,13 +81,20 @@ class Evaluator:
 
     def _value(self, expr: Expr) -> Value:
         if expr not in self._values:
-            for part in postorder([expr], self._values, _operands):
+            parts = postorder([expr], self._values, _operands)
+            self._spend(sum([len(part.args) for part in parts]) * (1 + (self.bits // 256) ** 2))
+            for part in parts:
                 if part.op in FORMULAS:
                     self._truths[part] = self._decide(part)
                     self._values[part] = (REALS, False)
                 else:
                     self._values[part] = self._sharpen(part, self._compute(part))
         return self._values[expr]
+
+    def _spend(self, work: int) -> None:
+        self._work += work
+        if self._work > MAX_EVALUATION_WORK:
+            raise TooLarge(f"the terms are too large to evaluate at {self.bits} bits", "split them")
 
     def _sharpen(self, expr: Expr, value: Value) -> Value:
         """Where a subclass adds what else it knows about `expr`."""

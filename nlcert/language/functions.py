@@ -25,6 +25,8 @@ from .interval import (
     to_mpfr,
 )
 
+MAX_ANGLE_BITS = 32_768
+
 
 def _value(name: str, end: End, bits: int, up: bool, argument_up: bool) -> End:
     """MPFR's function `name`, correctly rounded one way, of an argument rounded a chosen way."""
@@ -174,7 +176,10 @@ class Sin(Function):
     def enclose(self, x: Interval, bits: int) -> Interval:
         if not x.bounded or x.hi - x.lo > 7:
             return UNIT
-        bits += int(abs(x.lo)).bit_length()
+        whole_bits = int(abs(x.lo)).bit_length()
+        if whole_bits > MAX_ANGLE_BITS:
+            return UNIT
+        bits += whole_bits
         lo, hi = mpq(to_mpfr(x.lo, bits, False)), mpq(to_mpfr(x.hi, bits, True))
         ends = [
             (_value(self.name, end, bits, up, up), is_open)
