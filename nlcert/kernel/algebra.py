@@ -68,7 +68,7 @@ def _cos_and_sin(angle: Expr) -> tuple[Expr, Expr]:
     return total
 
 
-def _root_of_number(base: mpq, exponent: mpq) -> Expr:
+def root_of_number(base: mpq, exponent: mpq) -> Expr:
     """The power of a positive rational, with small primes apart."""
     rest = base.numerator * base.denominator ** (exponent.denominator - 1)
     factors = [const(base.denominator) ** -exponent.numerator] if base.denominator > 1 else []
@@ -103,7 +103,7 @@ def _unfolded(expr: Expr, ranges: Evaluator) -> Expr:
         if top != 1:
             return node("pow", x ** mpq(1, bottom), top)
         if x.op == "const" and x.value > 0 and bottom <= MAX_MULTIPLE:
-            return _root_of_number(x.value, function.exponent)
+            return root_of_number(x.value, function.exponent)
         return node("pow", x, function.exponent)
     if op == "pow" and ranges.range(x).positive:
         return node("exp", expr.args[1] * node("log", x))

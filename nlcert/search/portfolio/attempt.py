@@ -17,6 +17,7 @@ from .moves import (
     is_algebraic,
     is_bound,
     literals,
+    ranges_of,
     unbounded_variables,
     used_variables,
 )
@@ -110,7 +111,10 @@ class Attempt:
             yield self._separated(level)
         if delicate and self._variables > 1 and is_algebraic(self.goal):
             yield self._by_sdp(True, EXACT_COSTS, level)
-        if not many and (delicate or level == 1):
+        doubtful = self._small and not all(
+            ranges_of(self.goal).defined(h.expr) for _, h in literals(self.goal)
+        )
+        if not many and (delicate or doubtful or level == 1):
             yield self._by_tactics(level)
         if delicate:
             yield self._by_sdp(True, EXACT_COSTS, level)

@@ -201,6 +201,7 @@ def _rearranged(goal: Goal, ranges: Ranges) -> Partial | None:
         return found
     return (
         structure.pruned(goal)
+        or structure.plain_ends(goal)
         or farkas(goal, ranges)
         or structure.cases(goal)
         or structure.branches(goal)

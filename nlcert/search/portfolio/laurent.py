@@ -84,9 +84,35 @@ class Expander:
             least = {atom: min(term.get(atom, mpq(0)) for term in terms) for atom in atoms}
             least = {a: k for a, k in least.items() if k and a.op != "const"}
             if not least:
-                return {atom: k for atom, k in content.items() if k}, form
+                break
             form = self.times(form, {frozenset(inverted(least).items()): mpq(1)})
             content |= {atom: content.get(atom, 0) + k for atom, k in least.items()}
+        for atom in [atom for atom in content if atom.op == "add"]:
+            while content[atom] <= -1 and (part := self._quotient(form, self.form(atom))):
+                form, content[atom] = part, content[atom] + 1
+        return {atom: k for atom, k in content.items() if k}, form
+
+    def _quotient(self, form: Form, divisor: Form) -> Form | None:
+        """The exact quotient, if long division finds one."""
+        atoms = sorted({a for m in (*form, *divisor) for a, _ in m}, key=lambda atom: atom.rank)
+
+        def degrees(m: Product) -> list[mpq]:
+            exponents = dict(m)
+            return [exponents.get(atom, mpq(0)) for atom in atoms]
+
+        lead = max(divisor, key=degrees)
+        quotient: Form = {}
+        for _ in range(2 * len(form)):
+            top = max(form, key=degrees)
+            gaps = [a - b for a, b in zip(degrees(top), degrees(lead), strict=True)]
+            if min(gaps) < 0:
+                return None
+            m = frozenset((atom, k) for atom, k in zip(atoms, gaps, strict=True) if k)
+            quotient = _sum([quotient, {m: form[top] / divisor[lead]}])
+            form = _sum([form, self.times({m: -form[top] / divisor[lead]}, divisor)])
+            if not form:
+                return quotient
+        return None
 
     def times(self, p: Form, q: Form) -> Form:
         self._budget.spend(len(p) * len(q))

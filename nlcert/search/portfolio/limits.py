@@ -10,12 +10,12 @@ import numpy as np
 from gmpy2 import mpq
 
 from ...kernel.goal import Goal
-from ...language.expr import Expr, var
+from ...language.expr import Expr, node
 from ...language.interval import INF, Interval, finite
 from ..numeric import Program
 from ..steps import Partial, applied, open_goals
 from .algebraic import MAX_SIZE, signed_part
-from .laurent import Expander, inverted, product_of, written
+from .laurent import Expander, Form, Product, inverted, product_of, written
 from .moves import (
     BITS,
     REFUSALS,
@@ -99,7 +99,7 @@ def _divided(goal: Goal, end: End, conditions: list[int], sampled: bool) -> Part
             signed, sign = candidates[_largest(goal, end, [product_of(c) for c, _ in candidates])]
             quotient = expander.times(form, {frozenset(inverted(signed).items()): mpq(sign)})
             chain = Chain(goal).replace(
-                index, written(quotient), product_of(inverted(signed), sign)
+                index, _by_moving_part(quotient, end.name), product_of(inverted(signed), sign)
             )
         except (*REFUSALS, IndexError):
             continue
@@ -108,6 +108,15 @@ def _divided(goal: Goal, end: End, conditions: list[int], sampled: bool) -> Part
         if sampled and (found := _with_lemmas(chain, end)) is not None:
             return found
     return None
+
+
+def _by_moving_part(form: Form, name: str) -> Expr:
+    """The sum of products of atoms in the variable, each with a coefficient that is free of it."""
+    coefficients: dict[Product, Form] = {}
+    for m, c in form.items():
+        moving = frozenset((atom, k) for atom, k in m if name in atom.variables)
+        coefficients.setdefault(moving, {})[m - moving] = c
+    return node("add", *(written(rest) * product_of(dict(m)) for m, rest in coefficients.items()))
 
 
 def _largest(goal: Goal, end: End, terms: list[Expr]) -> int:
@@ -130,27 +139,26 @@ def _middle_third(part: Interval) -> tuple[mpq, mpq]:
 
 
 def _with_lemmas(chain: Chain, end: End) -> Partial | None:
-    """Bound the innermost terms whose ranges are infinite though their values are not."""
-    survey, ranges = Survey(chain.goal), ranges_of(chain.goal)
-    terms = [t for t in subterms(chain.goal) if t.op in ("mul", "div") and survey.is_number(t)]
-    terms = [t for t in terms if end.name in t.variables and not ranges.range(t).bounded]
+    """Bound the innermost terms whose ranges are infinite though their values are not, and the
+    coefficients whose ranges hide their sign."""
+    survey, ranges, lemmas = Survey(chain.goal), ranges_of(chain.goal), 0
+    terms = [t for t in subterms(chain.goal) if t.variables and survey.is_number(t)]
+    terms = [t for t in terms if t.op in (("mul", "div") if end.name in t.variables else ("add",))]
     bounds = [i for i in survey.literals if i not in survey.conditions]
-    samples = survey.sample(terms) if terms else []
-    order = np.argsort(end.sign * survey.points[survey.names.index(end.name)]) if terms else []
-    lemmas = 0
-    for term, values in zip(terms, samples, strict=True):
+    order = np.argsort(end.sign * survey.points[survey.names.index(end.name)], kind="stable")
+    for term, values in zip(terms, survey.sample(terms)[:, order], strict=True):
         for sign, relation in ((1, "<="), (-1, ">=")):
-            if ranges.contradictory or lemmas == MAX_LEMMAS or (ranges.range(term) * sign).hi < INF:
+            row, known = sign * values[np.isfinite(values)], (ranges.range(term) * sign).hi
+            if ranges.contradictory or lemmas == MAX_LEMMAS or len(row) < 50:
                 continue
-            row = sign * values[order]
-            row = row[np.isfinite(row)]
-            if len(row) < 50 or row.max() > (most := row[: -len(row) // 8].max()) + abs(most) / 100:
-                continue
-            top = mpq(float(row.max()))
-            pad = abs(top) / 8 + mpq(1, 2**20)
-            chain.lemma(term, relation, sign * simplest(top + pad, top + 2 * pad), bounds)
-            chain.done[-1:] = _inward_if_plausible(chain.side_goal(), end)
-            ranges, lemmas = ranges_of(chain.goal), lemmas + 1
+            top, earlier = mpq(float(row.max())), row[: -len(row) // 8].max()
+            moving = end.name in term.variables
+            if known == INF and top <= earlier + abs(earlier) / 100 if moving else top < 0 <= known:
+                pad = abs(top) / 8 + mpq(moving, 2**20)
+                chain.lemma(term, relation, sign * simplest(top + pad, top + 2 * pad), bounds)
+                if moving:
+                    chain.done[-1:] = _inward_if_plausible(chain.side_goal(), end)
+                ranges, lemmas = ranges_of(chain.goal), lemmas + 1
     return [*chain.done, ["range", BITS]] if ranges.contradictory else None
 
 

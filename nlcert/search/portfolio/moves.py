@@ -164,8 +164,9 @@ def is_bound(literal: Literal) -> bool:
 
 
 def conditions(goal: Goal) -> list[int]:
-    """The numbers of the literals that are more than a bound on one variable."""
-    return [i for i, literal in literals(goal) if not is_bound(literal)]
+    """The numbers of the literals that are more than a bound on one variable; all, if none is."""
+    every = literals(goal)
+    return [i for i, literal in every if not is_bound(literal)] or [i for i, _ in every]
 
 
 def identity(goal: Goal) -> Identity:

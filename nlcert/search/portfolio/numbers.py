@@ -29,6 +29,15 @@ def simplest(lo: mpq, hi: mpq) -> mpq:
     return whole + 1 / simplest(1 / (hi - whole), 1 / (lo - whole))
 
 
+def as_rational(constant: Expr) -> mpq | None:
+    """The short rational that a constant seems to be."""
+    value = enclosure(constant)
+    if not value.bounded or value.hi - value.lo > 2.0**-200:
+        return None
+    found = simplest(value.lo, value.hi)
+    return found if found.denominator <= 2**64 else None
+
+
 def _times(factor: mpq, term: Expr) -> Expr:
     return term if factor == 1 else const(factor) * term
 

@@ -42,7 +42,7 @@ def one_period(goal: Goal) -> Partial | None:
         # A little more than a period, so that the ends are nothing special.
         whole, span = goal.box[name], enclosure(length).hi
         if whole.hi - whole.lo > MIN_PERIODS * span:
-            unit = mpq(2) ** int(math.floor(math.log2(span / 16)))
+            unit = mpq(2) ** math.floor(math.log2(span / 16))
             lower, upper = -unit, (span // unit + 1) * unit
             bounds = [i for i, h in literals(goal) if h.expr.variables == {name} and is_bound(h)]
             try:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from typing import TYPE_CHECKING
 
 from gmpy2 import mpq
@@ -9,7 +10,7 @@ from gmpy2 import mpq
 from ...kernel.goal import Either, Goal, Literal
 from ...kernel.ranges import ALLOWED, Ranges
 from ...language.evaluate import Evaluator, Truth
-from ...language.expr import FORMULAS, Expr, const, integer_exponent, node, postorder, var
+from ...language.expr import FORMULAS, ZERO, Expr, const, integer_exponent, node, postorder, var
 from ...language.functions import function_of
 from ...language.interval import finite, to_mpfr
 from ..steps import Partial, applied
@@ -26,7 +27,7 @@ from .moves import (
     subterms,
     used_variables,
 )
-from .numbers import enclosure
+from .numbers import as_rational, enclosure
 
 if TYPE_CHECKING:
     from .survey import Survey
@@ -88,6 +89,22 @@ def _weaker_bounds(goal: Goal, chosen: set[int]) -> set[int]:
                 entry = (rounded, literal.relation != ">", index)
                 sides.setdefault((name, slope.positive), []).append(entry)
     return {index for entries in sides.values() for _, _, index in sorted(entries)[1:]}
+
+
+def plain_ends(goal: Goal) -> Partial | None:
+    """Restate a bound whose end is rational in disguise, such as x >= sqrt(8) - 2*sqrt(2)."""
+    for index, literal in literals(goal):
+        if is_bound(literal):
+            (name,) = literal.expr.variables
+            slope, rest = linear_in(literal.expr, name) or (ZERO, ZERO)
+            disguised = {slope.op, rest.op} != {"const"} and enclosure(slope).nonzero
+            if disguised and (end := as_rational(-rest / slope)) is not None:
+                sign = 1 if enclosure(slope).positive else -1
+                with suppress(*REFUSALS):
+                    return (
+                        Chain(goal).replace(index, sign * (var(name) - end), sign / slope).partial
+                    )
+    return None
 
 
 def off_zero(goal: Goal, ranges: Ranges) -> Partial | None:

@@ -93,6 +93,9 @@ class Survey:
         """Whether a first look shows nothing that would stop a subdivision."""
         if unbounded_variables(self.goal) or self.singular_ends:
             return False
+        powers = [t for t in subterms(self.goal) if t.op == "pow" and t.args[1].variables]
+        if any(self.ranges.range(term.args[0]).lo == 0 for term in powers):
+            return False
         return not (self.touches if len(self.names) == 1 else self.landmarks)
 
     @property

@@ -9,7 +9,7 @@ from typing import TypeAlias
 import gmpy2
 from gmpy2 import mpq
 
-from ...kernel.algebra import Algebra
+from ...kernel.algebra import Algebra, root_of_number
 from ...kernel.goal import Goal
 from ...kernel.identity import equal
 from ...kernel.polynomial import ring_arguments
@@ -19,7 +19,7 @@ from ...language.functions import Power, function_of
 from ..steps import Partial, applied
 from .laurent import UNIT, Expander, Exponents, power_of, product_of, written
 from .moves import BITS, REFUSALS, conditions, size
-from .numbers import enclosure, simplest
+from .numbers import as_rational, enclosure
 
 MAX_SIZE = 150
 MAX_WORK = 100_000
@@ -56,14 +56,6 @@ def _is_function(term: Expr) -> bool:
     return bool(term.args) and not arithmetic and term.op != "if" and term.op not in FORMULAS
 
 
-def _as_rational(constant: Expr, most: int = 2**64) -> mpq | None:
-    value = enclosure(constant)
-    if not value.bounded or value.hi - value.lo > 2.0**-200:
-        return None
-    found = simplest(value.lo, value.hi)
-    return found if found.denominator <= most else None
-
-
 class _Tidier:
     def __init__(self, goal: Goal, ranges: Ranges) -> None:
         self.goal, self.ranges, self.angles = goal, ranges, [PI]
@@ -82,15 +74,17 @@ class _Tidier:
 
     def _closed(self, term: Expr) -> Iterator[Proposal]:
         x = term.args[0]
-        values = [_as_rational(arg) for arg in term.args]
+        values = [as_rational(arg) for arg in term.args]
         yield (
             node(term.op, *(a if v is None else v for a, v in zip(term.args, values, strict=True))),
             [],
         )
-        if (value := _as_rational(term)) is not None:
+        if (value := as_rational(term)) is not None:
             reasons: list[list[object]] = [[], ["power", 2], ["exp", 1]]
             yield from ((const(value), reason) for reason in reasons)
         elif isinstance(function := function_of(term), Power):
+            if x.op == "const" and x.value > 0 and function.exponent == mpq(1, 2):
+                yield written(Expander().form(root_of_number(x.value, function.exponent))), []
             yield from self._root(x, function.exponent)
         elif term.op == "matan":
             yield node("atan", node("sqrt", x)) / node("sqrt", x), []
