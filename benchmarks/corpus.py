@@ -138,7 +138,10 @@ def main() -> int:
     baseline = against_flyspeck(decided, index)
     print_table([options.folder.resolve().name, f"timeout {options.timeout} s"], rows + baseline)
     if baseline:
-        print("Flyspeck logged those times on its own, older machines.\n")
+        print(
+            "Flyspeck logged those times on its own machines. On that of docs/benchmarks.md its "
+            "C++ ran about 2.6 times faster than its log says.\n"
+        )
     if wrong:
         print("These disagree with the index:\n")
         print_files(wrong, note=False)
