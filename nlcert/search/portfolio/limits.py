@@ -10,7 +10,7 @@ import numpy as np
 from gmpy2 import mpq
 
 from ...kernel.goal import Goal
-from ...language.expr import Expr, node
+from ...language.expr import Expr, node, var
 from ...language.interval import INF, Interval, finite
 from ..numeric import Program
 from ..steps import Partial, applied, open_goals
