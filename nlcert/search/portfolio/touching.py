@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from itertools import islice
 
 import numpy as np
 from gmpy2 import mpq
@@ -26,6 +27,7 @@ from .moves import (
     literals,
     size,
     solved,
+    used_variables,
 )
 from .numbers import enclosure, guesses, simplest
 from .survey import Point, Survey, Touch, approximate
@@ -193,7 +195,7 @@ def _apart(survey: Survey, zeros: Point) -> Partial | None:
 def neighbourhoods(goal: Goal, centre: dict[str, mpq]) -> Iterator[dict[str, Interval]]:
     """The whole box, then ever smaller ones around the centre, with short ends."""
     yield {}
-    for radius in _RADII:
+    for radius in _RADII if len(used_variables(goal)) == 1 else _RADII[:6]:
         box = {}
         for name, value in centre.items():
             whole = goal.box[name]
@@ -211,7 +213,7 @@ def lagrangian(survey: Survey) -> Iterator[Partial]:
         if weights is None:
             continue
         centre = {name: enclosure(value).middle for name, value in found.point.items()}
-        for box in neighbourhoods(goal, centre):
+        for box in islice(neighbourhoods(goal, centre), 5):
             before, near, after = carved(goal, box)
             for penalty in (0, 1, 16):
                 parts = _penalised(survey, weights, penalty)

@@ -43,7 +43,7 @@ def _core(survey: Survey, bounds: list[int]) -> list[int]:
     core = [i for i in survey.conditions if survey.literals[i].relation != "=="]
     if survey.holding(bounds + core, clearly=True).any():
         return survey.conditions
-    for index in sorted(core, key=lambda i: survey.literals[i].relation == ">"):
+    for index in sorted(core, key=lambda i: -size(survey.literals[i].expr)):
         rest = [i for i in core if i != index]
         if not survey.holding(bounds + rest, clearly=True).any():
             core = rest
