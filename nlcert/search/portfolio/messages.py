@@ -21,7 +21,7 @@ from ..settings import Settings
 from .sums import Group, Shape, position
 
 # By the number of variables: the points on each axis, and how many of them follow the maximisers.
-_GRIDS = {1: (300, 8), 2: (40, 6), 3: (14, 3), 4: (8, 2), 5: (6, 1), 6: (4, 1)}
+_GRIDS = {1: (300, 8), 2: (44, 12), 3: (15, 4), 4: (8, 2), 5: (6, 1), 6: (4, 1)}
 STARTS = 3
 ZOOMS = 16
 
@@ -134,7 +134,7 @@ class _Batch:
     def adopt(self, points: Array) -> None:
         """Put these coordinates on the axes, in place of the oldest spare ones."""
         spare = np.concatenate(
-            [points[..., : -(-self.spare // 2)], self.grid[..., : self.spare]], 2
+            [points[..., : 1 + (self.spare > 3)], self.grid[..., : self.spare]], 2
         )
         self.grid[..., : self.spare] = spare[..., : self.spare]
         self.tabulate()
@@ -210,8 +210,8 @@ class Decomposition:
         np.add.at(means, self._pool, messages * self._share[:, None])
         return messages - means[self._pool]
 
-    def improve(self, degree: int, softness: float, settings: Settings) -> None:
-        """`softness` is relative to the usual spread of a group's values."""
+    def improve(self, degree: int, softness: float, settings: Settings) -> float:
+        """Minimise the soft total on the grids. `softness` is relative to a group's spread."""
         from scipy.optimize import minimize
 
         unit, ratios = self.spreads[0], self.spreads[0] / self.spreads
@@ -245,3 +245,4 @@ class Decomposition:
         options = {"maxiter": steps, "maxfun": 2 * steps, "ftol": 1e-14, "gtol": 1e-10}
         found = minimize(objective, z, jac=True, method="L-BFGS-B", bounds=limits, options=options)
         self.messages, self.weights = unpacked(found.x)
+        return float(found.fun * unit)

@@ -32,7 +32,9 @@ from .survey import approximate
 
 MAX_LINKS = 6
 MAX_SPLITS = 24
-MAX_ROUNDS = 9
+MAX_ROUNDS = 30
+# A soft maximum exceeds the true one by at most this many times the softness.
+MAX_BLUR = 9
 DEGREES = (2, 6)
 
 
@@ -108,15 +110,16 @@ class Separation:
         if not plan.coupled or best[0] < -scale / 200 or abs(best[0]) < 1e-9 * scale:
             return best[0]
         for degree in DEGREES if any(len(pool) > 1 for pool in plan.pools) else (0,):
-            for k in range(MAX_ROUNDS):
-                softness = 0.02 / 5**k
-                plan.improve(degree, softness, self.settings)
+            softness = 0.02
+            for _ in range(MAX_ROUNDS):
+                on_grid, blur = plan.improve(degree, softness, self.settings), softness * scale
                 total = plan.total(plan.maxima(adopt=True))
                 if total < best[0]:
                     best = total, plan.messages, plan.weights
-                # Smoothing hides at most about this much.
-                if abs(total) > (12 if total > 0 else 0.5) * softness * scale:
+                if on_grid > MAX_BLUR * blur or total < -blur / 2 or softness < 1e-9:
                     break
+                if total <= on_grid:  # else the grid missed the maxima, and now has them
+                    softness /= 5
             if best[0] < 1e-7 * scale:
                 break
         _, plan.messages, plan.weights = best

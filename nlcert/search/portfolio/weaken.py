@@ -12,7 +12,7 @@ from ...language.expr import node, var
 from ...language.interval import finite
 from ..steps import Partial
 from .linear import farkas
-from .moves import Chain, ranges_of, unbounded_variables
+from .moves import Chain, ranges_of, size, unbounded_variables
 from .survey import Survey
 
 MAX_SUBSETS = 24
