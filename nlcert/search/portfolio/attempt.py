@@ -68,7 +68,8 @@ class Attempt:
     @property
     def stalled(self) -> bool:
         """Whether more boxes would not help."""
-        return self._search is None or self._search.touching or self._search.seems_false
+        search = self._search
+        return search is None or search.touching or search.seems_false or self._touches
 
     def partial(self) -> Partial:
         if self.proof is not None:
@@ -123,7 +124,8 @@ class Attempt:
             yield self._subdivided(0)
         if not delicate and (self._small or many) and self._variables > 2:
             yield self._by_sdp(False, SDP_COSTS, level)
-        yield self._subdivided(self._subdivision_boxes(level + (not delicate)))
+        if level == 0 or not self._touches:
+            yield self._subdivided(self._subdivision_boxes(level + (not delicate)))
 
     @cached_property
     def _closer(self) -> Closer:
@@ -133,7 +135,7 @@ class Attempt:
 
     @cached_property
     def _touches(self) -> bool:
-        return bool(self._closer.survey(self.goal).landmarks)
+        return self._variables <= MANY_VARIABLES and bool(self._closer.survey(self.goal).landmarks)
 
     def _by_tactics(self, level: int) -> Partial | None:
         found = self._closer.attempt(self.goal, level, self._effort and 10 * self._effort)

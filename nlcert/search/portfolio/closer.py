@@ -91,7 +91,7 @@ class Closer:
     def attempt(self, goal: Goal, level: int, most: int | None = None) -> list[Step] | None:
         """A complete derivation, if one is found within the work that `level` allows."""
         self.left, self.effort = FIRST_BUDGET * GROWTH**level, FIRST_EFFORT * GROWTH**level
-        self.left = min(self.left, most or self.left)
+        self.left = min(self.left * (1 + goal_size(goal) // 200), most or 2**62)
         self._failed.clear()
         self._surveys.clear()
         with np.errstate(all="ignore"):
@@ -214,7 +214,7 @@ def _rearranged(goal: Goal, ranges: Ranges) -> Partial | None:
 def _simplified(survey: Survey) -> Partial | None:
     return (
         structure.made_sure(survey)
-        or structure.off_zero(survey.goal, survey.ranges)
+        or structure.off_edges(survey)
         or algebraic.vanished(survey)
         or tidied(survey.goal, survey.ranges)
         or algebraic.cleared(survey)

@@ -107,8 +107,13 @@ def plain_ends(goal: Goal) -> Partial | None:
     return None
 
 
-def off_zero(goal: Goal, ranges: Ranges) -> Partial | None:
-    """Treat apart the points at which the base of a variable power is 0."""
+def off_edges(survey: Survey) -> Partial | None:
+    """Treat apart an end at which a hypothesis has no value, and a base 0 of a variable power."""
+    goal, ranges = survey.goal, survey.ranges
+    for name, side in survey.singular_ends:
+        end = goal.box[name][side == "upper"]
+        if not (ranges.range(var(name)) - end).nonzero:
+            return applied(goal, ["cut", var(name), ">" if side == "lower" else "<", end])
     for term in subterms(goal):
         if term.op == "pow" and term.args[1].variables:
             base = ranges.range(term.args[0])

@@ -195,10 +195,16 @@ class Survey:
         found = []
         for row, name in enumerate(self.names):
             for side, end in (("lower", self.lo[row]), ("upper", self.hi[row])):
-                there = self.values[:, self.points[row] == end]
-                if there.size and (~np.isfinite(there)).all(axis=1).any():
+                there = self.values[:, (self.points[row] == end) & np.isfinite(end)]
+                broken = (~np.isfinite(there)).all(axis=1) if there.size else []
+                if any(self._fails_at(k, name, side) for k in np.flatnonzero(broken)):
                     found.append((name, side))
         return found
+
+    def _fails_at(self, row: int, name: str, side: str) -> bool:
+        """Whether ranges, too, doubt that a literal has a value at this end. Doubles overflow."""
+        face = {**self.goal.box, name: Interval.point(self.goal.box[name][side == "upper"])}
+        return not Evaluator(face).defined(list(self.literals.values())[row].expr)
 
     @cached_property
     def _exact_ends(self) -> dict[str, list[Expr]]:
