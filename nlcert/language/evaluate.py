@@ -52,6 +52,9 @@ def _conjunction(parts: list[Truth]) -> Truth:
 # certainly defined throughout.
 Value = tuple[Interval | None, bool]
 
+# Terms without variables recur on every box: their arguments' ranges, and what came of them.
+_CONSTANTS: dict[tuple[Expr, int], tuple[list[Interval], Interval | None, bool]] = {}
+
 
 class Evaluator:
     """Interval evaluation on `box`, with transcendental values rounded outward to `bits` bits."""
@@ -127,8 +130,16 @@ class Evaluator:
         ranges = [value for value, _ in values if value is not None]
         if len(ranges) < len(values):
             return None, False
-        result, total = self._apply(expr, ranges)
-        return result and result.shortened(self.bits), total and all(sure for _, sure in values)
+        key = (expr, self.bits)
+        given, result, total = _CONSTANTS.get(key, (None, None, False))
+        if given != ranges:
+            result, total = self._apply(expr, ranges)
+            result = result and result.shortened(self.bits)
+            if not expr.variables:
+                if len(_CONSTANTS) > 10_000:
+                    _CONSTANTS.clear()
+                _CONSTANTS[key] = ranges, result, total
+        return result, total and all(sure for _, sure in values)
 
     def _choose(self, condition: Expr, then: Expr, otherwise: Expr) -> Value:
         truth = self._truths[condition]

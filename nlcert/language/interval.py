@@ -146,6 +146,9 @@ class Interval(NamedTuple):
                 lo, hi = _times(self.lo, other), _times(self.hi, other)
                 return Interval(lo, hi, self.lo_open, self.hi_open)
             return -self * -other if other else Interval.point(0)
+        if self.lo > 0 and other.lo > 0:
+            lo, hi = self.lo * other.lo, _times(self.hi, other.hi)
+            return Interval(lo, hi, self.lo_open or other.lo_open, self.hi_open or other.hi_open)
         # A product of ends is attained when both are, and when one is an attained zero.
         return hull(
             (_times(a, b), (a_open and (b_open or b != 0)) or (b_open and a != 0))
@@ -165,6 +168,8 @@ class Interval(NamedTuple):
 
     def power(self, exponent: int, bits: int) -> Interval:
         """The integer power, with 0^0 = 1."""
+        if exponent == 1:
+            return self
         if exponent <= 0:
             return self.power(-exponent, bits).reciprocal() if exponent else Interval.point(1)
         base = self if exponent % 2 else abs(self)

@@ -12,7 +12,7 @@ from ..kernel.goal import Goal, Literal
 from ..kernel.ranges import Ranges
 from ..language.errors import OutOfTime, Rejected
 from ..language.interval import Interval
-from .enclosures.explorer import BOXES_A_TASK, MAX_FINE, Boxes, Explorer, Work, explore
+from .enclosures.explorer import BOXES_A_TASK, MAX_FINE, Boxes, Explorer, Work, explore, is_small
 from .enclosures.guards import make_sure, prove_defined
 from .enclosures.judge import Judge, Verdict
 from .settings import Settings
@@ -36,7 +36,7 @@ class Subdivision:
 
     def __init__(self, goal: Goal, settings: Settings) -> None:
         self.settings = settings
-        self.opening, self.goal = make_sure(goal)
+        self.opening, self.goal = make_sure(goal) if is_small(goal) else ([], goal)
         self.explorer = Explorer(self.goal)
         self.work = Work(self.explorer.root)
         self._precision: dict[int, int] = {}
@@ -118,12 +118,13 @@ class Subdivision:
         ranges = Ranges(goal)
         if ranges.contradictory:
             return [["range", 64]]
+        marks, goal = make_sure(goal)
         search = Subdivision(goal, replace(self.settings, progress=None))
         usable = [isinstance(h, Literal) and ranges.defined(h.expr) for h in goal.hypotheses]
         search.explorer, search._lemmas_tried = Explorer(search.goal, usable), True
         search.work = Work(search.explorer.root)
         search.run(LEMMA_EFFORT)
-        return search.partial() if search.done else None
+        return marks + search.partial() if search.done else None
 
     def _share_out(self, executor: Executor, limit: int) -> None:
         from concurrent.futures import FIRST_COMPLETED, wait

@@ -98,6 +98,12 @@ def _is_idle(hypothesis: Hypothesis, goal: Goal) -> bool:
     return bool(values.bounded and -values.lo * 2**40 < values.hi)
 
 
+def is_small(goal: Goal) -> bool:
+    """Whether ranges cost no more on it than models do."""
+    terms = postorder(h.expr for h in goal.hypotheses if isinstance(h, Literal))
+    return len(terms) <= MAX_RANGE_TERMS
+
+
 class Explorer:
     """Decides each box by that box alone, so that it does not matter who shares the work."""
 
@@ -113,8 +119,7 @@ class Explorer:
         self.root = Boxes([1], *np.zeros((2, 1, len(ranges)), int))
         size = tables_of(len(ranges), self.judge.degree).size
         self.batch = min(max(BATCH_COEFFICIENTS // size, 8), 512)
-        terms = postorder(h.expr for h in goal.hypotheses if isinstance(h, Literal))
-        self.ranges_are_cheap = len(terms) <= MAX_RANGE_TERMS or not self.judge.complete
+        self.ranges_are_cheap = is_small(goal) or not self.judge.complete
 
     def _place(self, boxes: Boxes) -> tuple[Array, Array, Array]:
         """The centres, the radii, and how far rounding may have moved the centres."""

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from enum import IntEnum
-from functools import lru_cache
 from math import comb
 
 import numpy as np
@@ -12,7 +11,7 @@ import numpy as np
 from ...kernel.basis import MAX_PAIRS
 from ...kernel.enclose import compiled, coordinates, models
 from ...kernel.goal import Goal, Literal
-from ...kernel.program import Program
+from ...kernel.program import Instruction
 from ...language.errors import InputError, Rejected
 from ...language.interval import Interval
 from ..steps import Step
@@ -58,17 +57,13 @@ class Evidence:
     missing: Array
 
 
-def kernel_cost(program: Program, degree: int) -> float:
-    total = 0.0
-    for step in program.instructions:
-        n, passes = len(step.variables), PASSES.get(step.op, 1)
-        total += PAIR * PRODUCTS.get(step.op, 0) * comb(2 * n + degree, degree)
-        total += (passes + len(step.args) / 4) * (INSTRUCTION + COEFFICIENT * comb(n + degree, n))
-        if step.op == "polynomial":
-            total += len(step.data.monomials) * (1 + 0.1 * len(step.data.monomials[-1]))
-        if step.op == "function":
-            total += 60 + 15 * degree
-    return total
+def _instruction_cost(step: Instruction, degree: int) -> float:
+    n, passes = len(step.variables), PASSES.get(step.op, 1)
+    total = PAIR * PRODUCTS.get(step.op, 0) * comb(2 * n + degree, degree)
+    total += (passes + len(step.args) / 4) * (INSTRUCTION + COEFFICIENT * comb(n + degree, n))
+    if step.op == "polynomial":
+        total += len(step.data.monomials) * (1 + 0.1 * len(step.data.monomials[-1]))
+    return total + (60 + 15 * degree if step.op == "function" else 0)
 
 
 class Judge:
@@ -104,8 +99,13 @@ class Judge:
     def cost(self, hypotheses: tuple[int, ...], degree: int) -> float:
         """The kernel's microseconds for the models of these hypotheses."""
         if (hypotheses, degree) not in self._costs:
-            roots = tuple(self.goal.literal(index).expr for index in hypotheses)
-            self._costs[hypotheses, degree] = _cost(compiled(self.goal, roots, BITS), degree)
+            rows = zip(self.rows, self.program.outputs, strict=True)
+            needed, total = {output for (index, _), output in rows if index in hypotheses}, 0.0
+            for number, step in reversed(list(enumerate(self.program.instructions))):
+                if number in needed:
+                    needed.update(step.args)
+                    total += _instruction_cost(step, degree)
+            self._costs[hypotheses, degree] = total
         return self._costs[hypotheses, degree]
 
     def _part_cost(self, degree: int) -> float:
@@ -171,7 +171,8 @@ class Judge:
     def close(self, evidence: Evidence, degree: int) -> Closing:
         tables = tables_of(len(self.names), degree)
         part = self._part_cost(degree)
-        most_parts = int(min(max(2 * _cost(self.program, degree) / part, 8), 48))
+        whole = self.cost(tuple(index for index, _ in self.rows), degree)
+        most_parts = int(min(max(2 * whole / part, 8), 48))
         return close(evidence.rows, tables, self.costs, most_parts)
 
     def judge(self, evidence: Evidence, degree: int, bits: int, widths: Array) -> Judgement:
@@ -207,9 +208,6 @@ class Judge:
                 for entry in tree
             ]
         return ["enclose", degree, bits, [self.rows[i][0] for i in leaf.rows], tree]
-
-
-_cost = lru_cache(maxsize=1024)(kernel_cost)
 
 
 def _shares(scores: Array) -> Array:
