@@ -19,6 +19,7 @@ from nlcert.kernel.convex.chain import check_steps
 from nlcert.kernel.convex.stage import VALUE
 from nlcert.kernel.derivation import Checker
 from nlcert.language.expr import node, var
+from nlcert.language.problem import read_problem
 from nlcert.search.settings import Settings
 
 EXAMPLES = Path(__file__).parent.parent / "examples" / "rewriting"
@@ -35,6 +36,9 @@ CONVEX = [
     "min (x^2 + 2*x + 2)^2 + x",
     "min x^4 + x^3 + x^2",
     "min x^3 - 3*x^2; x >= 1",
+    "min x^3 + 3*x^2*y + 3*x*y^2 + y^3 + y*y; x >= 0; y >= 0",
+    "max sqrt(x*y + x + y + 1); x >= 0; y >= 0",
+    "max sqrt(x*y + y*z + x*z) + x*(1 - x); x > 0; y > 0; z > 0",
     "min pi*x^2 - x^2 + x",
     "min x*sqrt(x + 1) - 3*x; x >= 0",
     "min sqrt(x^2 + 1)/x + x; x > 0",
@@ -58,6 +62,7 @@ CONVEX = [
     "min x^2/x; x >= 0",
     "min -log((3*x)^2); x >= 0",
     "max log(x*y - z^2) - x - y; x > 0; y > 0",
+    "min x^2/(x^2 - 2*x + 2)*(x^2 - 2*x + 2)",
     # Constraints
     "min x; 1/sqrt(x) <= exp(x)",
     "min x + y; x*y >= 1; x >= 0",
@@ -152,6 +157,19 @@ def test_failure_shows_the_closest_form_and_what_blocks_it():
     assert "minimize x*y + exp(2*x) subject to x > 0, exp(-y) <= 2" in found.message
     assert "what blocks it: in the objective: x*y" in found.message
     assert_equivalent(start, found.links)
+
+
+def test_parameters_count_as_constants():
+    free = [None, None]
+    document = {
+        "variables": {"x": [0, None]},
+        "parameters": {"a": free, "b": free},
+        "maximize": "a*x/(b + x)",
+    }
+    signed = read_problem({**document, "assumptions": ["a > 0", "b > 0"]})
+    assert nlcert.reduce(signed, jobs=1, timeout=None).status == "reduced"
+    unsigned = read_problem({**document, "assumptions": ["b > 0"]})
+    assert nlcert.reduce(unsigned, jobs=1, timeout=None).status == "not_dcp"
 
 
 def test_the_deadline_ends_the_search():

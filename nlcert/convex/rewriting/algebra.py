@@ -134,25 +134,44 @@ class Algebra(Normaliser):
             groups.setdefault(shared, {})[product - shared] = factor
         return added(self.times({key: mpq(1)}, self.grouped(rest)) for key, rest in groups.items())
 
-    def shifted(self, form: Form, variable: Expr, centre: mpq | None) -> Form:
-        """Expand the polynomial in `variable` about `centre`; by default, about its roots' mean."""
+    def _by_power(self, form: Form, variable: Expr) -> dict[int, Form]:
+        """The polynomial terms of `form`, as the coefficients of the powers of `variable`."""
+        coefficients: dict[int, Form] = {}
+        for product, factor in form.items():
+            if _is_polynomial(product):
+                power = dict(product).get(variable, mpq(0))
+                coefficients.setdefault(int(power), {})[product - {(variable, power)}] = factor
+        return coefficients
+
+    def shifted(self, form: Form, variable: Expr, end: mpq | None) -> Form:
+        """Expand the polynomial in `variable` about `end`; by default, about its roots' mean."""
         form = self.expanded(form)
-        own = {
-            int(degree(product)): factor
-            for product, factor in form.items()
-            if _is_polynomial(product) and [base for base, _ in product] == [variable]
-        }
+        own = self._by_power(form, variable)
         top = max(own, default=0)
-        if not 3 <= top <= 16:
+        if not 3 <= top <= 16 or own[top].keys() != {UNIT}:
             return form
-        centre = -own.get(top - 1, mpq(0)) / (top * own[top]) if centre is None else centre
-        base = build(added([lone(variable), {UNIT: -centre}]))
-        parts = [scaled(lone(variable, n), -factor) for n, factor in own.items()]
-        for n, factor in own.items():
-            parts += [
-                scaled(lone(base, k), factor * comb(n, k) * centre ** (n - k)) for k in range(n + 1)
-            ]
-        return self.tidy(added([form, *parts]))
+        mean = scaled(own.get(top - 1, {}), -1 / (top * own[top][UNIT]))
+        centre = mean if end is None else added([{UNIT: end}])
+        base = build(added([lone(variable), scaled(centre, -1)]))
+        parts = [form]
+        for n, coefficient in own.items():
+            parts.append(self.times(coefficient, scaled(lone(variable, n), -1)))
+            for k in range(n, -1, -1):
+                parts.append(self.times(coefficient, scaled(lone(base, k), comb(n, k))))
+                coefficient = self.times(coefficient, centre)
+        return added(parts)
+
+    def splittings(self, form: Form) -> Iterator[Form]:
+        """a*x + b as a*(x + b/a), for a polynomial and a sum a: x*y + x + y + 1 falls in two."""
+        if not (2 < len(form) <= 3 * MAX_CHOICES and all(map(_is_polynomial, form))):
+            return
+        for variable in [*dict.fromkeys(b for p, _ in summands(form) for b, _ in factors(p))][:3]:
+            own = self._by_power(form, variable)
+            if own.keys() == {0, 1} and len(own[1]) > 1:
+                slope = build(own[1])
+                quotient = self.times(own[0], lone(slope, -1))
+                quotient = self.divided(quotient, slope, summands(own[1])[0][0]) or quotient
+                yield self.times(lone(slope), self.grouped(added([lone(variable), quotient])))
 
     def regrouped(self, form: Form) -> Iterator[Variant]:
         """The variants that are worth trying on any sum, also one inside a function."""
@@ -161,6 +180,7 @@ class Algebra(Normaliser):
         yield "complete the square", self.squares(form)
         if not single(form):
             yield "take out a common factor", self.factored(form)
+            yield from (("factorise", product) for product in self.splittings(form))
             yield "collect terms", self.collected(form, by_function=False)
             yield "collect terms", self.collected(form, by_function=True)
 

@@ -19,12 +19,14 @@ from ...search.settings import Settings
 from .chain import Chain
 from .curvature import is_dcp, is_dcp_constraint
 from .moves import Objective
+from .normal import size
 from .rewriter import Allowance, Rewriter
 from .sampling import Samples
 from .saturation import Saturation, is_short
 
 MAX_NEIGHBOURS = 24
 MAX_PASSES = 8
+MAX_WISHES = 4
 GROWTH = 30  # The nodes that an e-graph may always have, for each node of its first term.
 MAX_SCREENED = 12
 
@@ -123,9 +125,10 @@ def screen(chain: Chain, box: dict[str, Interval]) -> None:
     for target in sorted(blocked(stage), key=lambda part: part.op != "==")[:MAX_SCREENED]:
         if _equations(stage, target):
             continue
-        given = expand(neighbours(stage, target, wide=False))
+        given = expand((*stage.assumptions, *neighbours(stage, target, wide=False)))
         term = plain(target)
-        samples = Samples({name: box[name] for name in (*term.variables, *stage.parameters)}, given)
+        names = (*term.variables, *stage.parameters)
+        samples = Samples({name: box[name] for name in names}, given, stage.parameters)
         if term.op in FORMULAS:
             possible = samples.may_be_convex_set(term)
         else:
@@ -143,12 +146,9 @@ class Components:
     def search(self, stage: Stage, target: Expr, proving: bool = False) -> Saturation:
         """A new e-graph for `target`. If `proving`, it sees more constraints, and the prover."""
         self.settings.check_time()
-        given = neighbours(stage, target, wide=proving)
-        goal = context(stage, given, [target])
+        near = context(stage, neighbours(stage, target, wide=proving), [target])
         nodes = max(self.allowance.nodes // 2, 0) + GROWTH * len(postorder([plain(target)]))
-        rewriter = Rewriter(goal, given, self.settings, nodes, self.allowance if proving else None)
-        variables = tuple(name for name in stage.variables if name in goal.box)
-        near = replace(stage, variables=variables, constraints=tuple(given))
+        rewriter = Rewriter(near, self.settings, nodes, self.allowance if proving else None)
         reducer = Reducer(near)
         reducer.signs = _ProvedSigns(near, rewriter)
         return Saturation(rewriter, reducer)
@@ -175,8 +175,11 @@ class Components:
         start = plain(target)
         done = self._attempt(chain, target, search, start, straighten)
         if not done and search.rewriter.wished and self.allowance:
-            search = self.search(chain.stage, target, proving=True)
-            done = self._attempt(chain, target, search, start, straighten)
+            proving = self.search(chain.stage, target, proving=True)
+            if any(
+                map(proving.rewriter.holds, sorted(search.rewriter.wished, key=size)[:MAX_WISHES])
+            ):
+                done = self._attempt(chain, target, proving, start, straighten)
         for last in (True, False):
             if not done and (equations := _equations(chain.stage, target)):
                 other = self.search(chain.stage, target)

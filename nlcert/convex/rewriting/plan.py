@@ -22,7 +22,7 @@ from .components import Components, Stuck, blocked, is_part, role_of, screen
 from .rewriter import Allowance
 from .saturation import LIMITS
 
-QUICK, THOROUGH = Allowance(3000, 3, 2.5), Allowance(12_000, 8, 6.0)
+QUICK, THOROUGH = Allowance(3000, 3, 1.5), Allowance(12_000, 8, 6.0)
 MAX_SIZE, MAX_DEPTH = 20_000, 120
 MAX_SIGNS = 40
 QUICK_SHARE = 0.6
@@ -104,9 +104,10 @@ def _starts(
     """Each is tried once those before it are among the `failures`."""
     yield start
     names = frozenset().union(*(part.variables for part in todo))
-    involved = [name for name in start.stage.variables if name in names]
-    explicit = components.with_domains(start, todo)
-    signed = components.with_signs_of(explicit, involved[:MAX_SIGNS])
+    box = start.stage.box()
+    unsigned = [name for name in start.stage.variables if name in names and not box[name].nonzero]
+    explicit = components.with_domains(start, todo) if unsigned else start
+    signed = components.with_signs_of(explicit, unsigned[:MAX_SIGNS])
     if signed is not explicit:
         yield signed
     box = signed.stage.box()

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from ...kernel.goal import Goal
+from ...kernel.convex.stage import Stage
 from ...kernel.ranges import Ranges
 from ...kernel.rewriting.arithmetic import Form
 from ...kernel.rewriting.replay import Facts, domain_conditions
@@ -24,7 +24,7 @@ from .egraph import Edge, EGraph
 from .normal import build
 from .sampling import Samples
 
-PROVER_EFFORT = 200
+PROVER_EFFORT = 1000
 
 
 @dataclass
@@ -41,29 +41,30 @@ class Allowance:
 
 
 class Rewriter:
-    """An e-graph of terms that are equal on `goal`, and the facts that were proved on the way.
+    """An e-graph of terms that are equal under the constraints of `near`, and the facts proved.
 
-    Without an `allowance` the prover is not asked, and `wished` says whether it might have helped.
+    Without an `allowance` the prover is not asked, and `wished` lists what it might have shown.
     """
 
     def __init__(
         self,
-        goal: Goal,
-        given: Sequence[Expr],
+        near: Stage,
         settings: Settings,
         limit: int,
         allowance: Allowance | None = None,
     ) -> None:
-        self.given, self.settings, self.allowance = given, settings, allowance
+        self.near, self.given = near, near.constraints
+        self.settings, self.allowance = settings, allowance
         self.graph = EGraph(limit, settings.check_time)
-        self.algebra, self.facts = Algebra(), Facts(goal)
+        self.algebra, self.facts = Algebra(), Facts(near.goal())
         self.lemmas: list[Edge] = []
-        self.wished = False
+        self.wished: list[Expr] = []
         self._doubted: set[Expr] = set()
 
     @cached_property
     def samples(self) -> Samples:
-        return Samples(self.facts.goal.box, expand(self.given))
+        known = expand((*self.near.assumptions, *self.given))
+        return Samples(self.facts.goal.box, known, self.near.parameters)
 
     def apply(self, name: str, /, **bindings: Expr) -> tuple[Expr, Expr] | None:
         """Merge the two sides of a rule and return them, if its premises can be shown."""
@@ -161,6 +162,6 @@ class Rewriter:
             if not complete(steps):
                 self.allowance.calls -= 1
                 self.allowance.seconds -= time.time() - started
-        else:
-            self.wished |= plausible
+        elif plausible:
+            self.wished.append(formula)
         return self.graph.edge(formula, TRUE, "proved", encode(steps)) if complete(steps) else None

@@ -91,11 +91,15 @@ class Samples:
     """Segments in `box` whose ends and middle satisfy the inequalities among `constraints`.
 
     A constraint that would leave too few segments is ignored for curvature, unless it states a
-    sign, as domain conditions do. Signs are judged only where every constraint holds.
+    sign, as domain conditions do. Signs are judged only where every constraint holds. The
+    `parameters` keep their values along a segment.
     """
 
     @np.errstate(all="ignore")
-    def __init__(self, box: Mapping[str, Interval], constraints: Sequence[Expr]) -> None:
+    def __init__(
+        self, box: Mapping[str, Interval], constraints: Sequence[Expr], parameters: Sequence[str]
+    ) -> None:
+        self._parameters = parameters
         usable = [c for c in constraints if c.op in _INEQUALITIES and not _opaque(c)]
         for count in (SEGMENTS, 12 * SEGMENTS):
             values, self._masks = self._scattered(box, count), []
@@ -122,6 +126,7 @@ class Samples:
         for name in sorted(box):
             start, end = _draw(box[name], count, random)
             step = (end - start) * length * (random.random(count) < moving)
+            step *= name not in self._parameters
             points[name] = np.array([start, start + step / 2, start + step])
         return _Values(points, (3, count))
 
@@ -152,7 +157,7 @@ class Samples:
     @np.errstate(all="ignore")
     def may_be_convex_set(self, formula: Expr) -> bool:
         """Bisect for points just inside the boundary, and look between pairs of them."""
-        if formula.op not in (*_INEQUALITIES, "=="):
+        if self._parameters or formula.op not in (*_INEQUALITIES, "=="):
             return True
         gap = self._values.gap(formula)[0].ravel()
         below, above = np.flatnonzero(gap < 0), np.flatnonzero(gap > 0)

@@ -25,14 +25,15 @@ from .simplify import Simplifier
 ROUNDS = 7
 PATIENCE = 2  # The rounds in which a sum waits for its terms.
 FORMS_PER_ROUND = 3
-MAX_MAPPED_TERMS = 16
+MAX_MAPPED_SUM = 30  # nodes
 # Besides the limit on nodes: a number, an expansion or a nesting that outgrows the kernel's limits.
 LIMITS = (Exhausted, InputError, Rejected, RecursionError)
 
 
 def is_short(objective: Expr, sums: Sums) -> bool:
     """A function of a long sum does not come apart, so mapping one is not tried."""
-    return len(sums.terms(objective)) <= MAX_MAPPED_TERMS
+    parts = [part for part in sums.terms(objective) if part.variables]
+    return len(parts) == 1 or sum(map(size, parts)) <= MAX_MAPPED_SUM
 
 
 class Saturation:

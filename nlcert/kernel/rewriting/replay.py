@@ -31,13 +31,13 @@ from .arithmetic import equal, exponent
 from .table import CHANGES, OBJECTIVE_RULES, RULES, Rule, instance, pattern
 
 
-def context(stage: Stage, given: list[Expr], terms: list[Expr]) -> Goal:
-    """The points where `given` and the assumptions are true, in their variables and the terms'."""
+def context(stage: Stage, given: list[Expr], terms: list[Expr]) -> Stage:
+    """`stage` with only the `given` constraints, and only their variables and the terms'."""
     names = {name for part in (*given, *terms) for name in part.variables}
     if not names <= {*stage.names}:
         raise Rejected("a term has a variable that the problem does not")
     variables = tuple(name for name in stage.variables if name in names)
-    return replace(stage, variables=variables, constraints=tuple(given)).goal()
+    return replace(stage, variables=variables, constraints=tuple(given))
 
 
 class Facts:
@@ -144,7 +144,9 @@ def check_rewrite(stage: Stage, step: dict[str, Any], checker: Checker) -> Link:
         raise Rejected("a constraint cannot be given in its own rewriting, nor be mapped")
     (current,) = expand([stage.objective if target is None else formulas[target]])
     terms = Terms(step["terms"])
-    replay = _Replay(context(stage, [formulas[i] for i in given], terms.rows), terms, checker)
+    replay = _Replay(
+        context(stage, [formulas[i] for i in given], terms.rows).goal(), terms, checker
+    )
     for number, move in enumerate(sequence(step["moves"], "the moves")):
         checker.check_time()
         try:
