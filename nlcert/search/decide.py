@@ -15,11 +15,11 @@ from ..kernel.goal import Goal, claim_goal
 from ..language.errors import OutOfTime
 from ..language.interval import finite
 from ..language.problem import Problem
+from .portfolio.attempt import MANY_VARIABLES
 from .prove import Portfolio, prove
 from .settings import Outcome, Settings
 from .steps import Partial, complete, encode, open_goals
 
-MANY_VARIABLES = 12
 MAX_HINTS = 8
 MAX_HUNT_EFFORT = 4
 # This share of the time is kept for the best bound on a claim that stays open.
@@ -58,7 +58,7 @@ class _Search:
     def by_portfolio(self) -> Iterator[Proof | None]:
         portfolio, effort = self.portfolio, 0
         if len(self.problem.variables) > MANY_VARIABLES:
-            yield from self.many_variables()
+            yield self.convex()
         while True:
             portfolio.advance()
             if portfolio.done:
@@ -70,9 +70,6 @@ class _Search:
             if portfolio.exhausted:
                 break
         yield from map(self.counterexample, range(effort + 1, MAX_HUNT_EFFORT + 1))
-
-    def many_variables(self) -> Iterator[Proof | None]:
-        yield self.convex()
 
     def counterexample(self, effort: int) -> Proof | None:
         from .counterexample import find
@@ -99,7 +96,11 @@ class _Search:
             )
 
         goals = open_goals(self.by_method or self.portfolio.partial())
-        full = [Goal({x: goal.box.get(x, whole[x]) for x in whole}) for goal in goals[:2000]]
+        # A variable may have been solved for, or moved by some periods.
+        full = [
+            Goal(whole | {x: p for x, p in goal.box.items() if x in whole and p.within(whole[x])})
+            for goal in goals[: 20_000 // (len(whole) + 10)]
+        ]
         return sorted(full, key=extent)
 
     def left_open(self, settings: Settings, late: bool) -> Outcome:

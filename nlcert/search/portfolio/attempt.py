@@ -63,7 +63,9 @@ class Attempt:
 
     @property
     def suspects(self) -> list[dict[str, float]]:
-        return self._search.suspects[-8:] if self._search else []
+        witness = self._closer.survey(self.goal).witness if self.satisfied else None
+        found = [] if witness is None else [{x: float(part.lo) for x, part in witness.items()}]
+        return (self._search.suspects[-8:] if self._search else []) + found
 
     @property
     def stalled(self) -> bool:

@@ -55,7 +55,7 @@ def _narrowing(goal: Goal, index: int, name: str, side: str) -> tuple[Step, Goal
     if whole.lo == whole.hi:
         return None
     bound = is_bound(literal)
-    gain = 0 if bound else (whole.hi - whole.lo) / 8 if whole.bounded else 1
+    gain = 0 if bound else _least_gain(whole, end)
     if bound or size(literal.expr) <= MAX_LINEAR_SIZE:
         point = _linear_limit(goal, literal, name, sign)
         if point is not None and sign * (end - point) > gain and (found := attempt(point)):
@@ -72,6 +72,13 @@ def _narrowing(goal: Goal, index: int, name: str, side: str) -> tuple[Step, Goal
         middle = (good + bad) / 2
         good, bad = (middle, bad) if attempt(sign * middle) else (good, middle)
     return attempt(sign * good)
+
+
+def _least_gain(whole: Interval, end: mpq) -> mpq:
+    """Hypotheses can narrow each other for ever, so a step must be worth taking."""
+    if whole.bounded:
+        return max((whole.hi - whole.lo) / 8, (1 + abs(end)) / 2**12)
+    return 1 + abs(end) if finite(end) else mpq(0)
 
 
 def _linear_limit(goal: Goal, literal: Literal, name: str, sign: int) -> mpq | None:

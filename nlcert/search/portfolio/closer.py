@@ -39,7 +39,7 @@ FIRST_BUDGET = 25_000
 FIRST_EFFORT = 1_500
 GROWTH = 6
 MAX_DEPTH = 24
-MAX_RUN = 150
+MAX_RUN = 120
 TRIES = 2
 PRECISIONS = (256, 1024, 4096)
 # These can be repeated for ever without progress, so they use up more of the depth.
