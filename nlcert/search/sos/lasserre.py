@@ -204,10 +204,10 @@ class Relaxation:
             if tolerance is not None:
                 if doubt < tolerance:
                     break
-            elif found.bound < 0 or doubt < found.estimate / 2:
-                return found
-            elif doubt < DECISIVE * found.estimate and found.estimate >= previous * 0.8 > 0:
-                return found
+            else:
+                steady = found.estimate >= previous * 0.8 > 0
+                if found.bound < 0 or doubt < found.estimate * (DECISIVE if steady else 0.5):
+                    return found
             previous = found.estimate
         return best
 

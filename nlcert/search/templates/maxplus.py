@@ -17,7 +17,7 @@ from gmpy2 import mpq
 from ...kernel.parabola import check_parabola
 from ...language.errors import Rejected
 from ...language.functions import Function
-from ...language.interval import Interval
+from ...language.interval import Interval, finite
 from ..dyadic import down, magnitude, nearest, widened
 
 CLEARANCE = mpq(1, 2**19)  # as a share of the function's variation, so that checking is quick
@@ -116,11 +116,11 @@ def tangents(function: Function, interval: Interval, bits: int) -> list[Parabola
         if any(term.lo != term.hi for term in here):
             continue
         for side, sign in (("under", 1), ("over", -1)):
-            near = _par(function, span, control, sign, bits)
             curvatures = {sign * here[2].lo, mpq(0)}
-            if near is not None and near.c2:
-                grid = magnitude(near.c2) / 64
-                curvatures.add(down(sign * near.c2 - grid, grid))
+            semiconvexity = (function.series(span, 2, bits)[2] * sign).lo
+            if finite(semiconvexity) and semiconvexity:
+                grid = magnitude(semiconvexity) / 64
+                curvatures.add(down(semiconvexity - grid, grid))
             exact = (
                 Parabola(side, span.lo, span.hi, control, here[0].lo, here[1].lo, sign * curvature)
                 for curvature in sorted(curvatures, reverse=True)
