@@ -98,13 +98,13 @@ class Eventually(Evaluator):
             return self._of(self._equals[core] * scale + offset)
         if expr.op == "var":
             return {_T: _ONE} if expr.value == PARAMETER else None
-        if ring_arguments(expr):
-            return self._polynomial(expr)
+        if ring_arguments(expr) and (growth := self._polynomial(expr)) is not None:
+            return growth
         simpler = self._simpler(expr)
         if simpler is not None:
             return self._of(simpler)
         function = function_of(expr)
-        if integer_exponent(expr) is not None:
+        if integer_exponent(expr):
             function = Power(expr.args[1].value)
         if function is None:
             return None

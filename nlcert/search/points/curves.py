@@ -45,15 +45,17 @@ def diverging_curve(minimiser: Minimiser, effort: int) -> Document | None:
     with np.errstate(all="ignore"):
         for curve in chain(_explicit(minimiser, far, effort), _poles(minimiser, far, effort)):
             minimiser.settings.check_time()
-            with suppress(Rejected, InputError):
-                require_divergence(minimiser.problem, curve, checker)
-                return curve
+            # More bits make "large t" larger, to outweigh large constants.
+            for bits in (64, 2048):
+                with suppress(Rejected, InputError):
+                    require_divergence(minimiser.problem, curve | {"bits": bits}, checker)
+                    return curve | {"bits": bits}
     return None
 
 
 def _document(table: TermTable, names: Sequence[str], curve: Curve) -> Document:
     coordinates = {name: table.encode(term) for name, term in zip(names, curve)}
-    return {"bits": 64, "terms": table.rows, "coordinates": coordinates}
+    return {"terms": table.rows, "coordinates": coordinates}
 
 
 def _explicit(minimiser: Minimiser, far: Array, effort: int) -> Iterator[Document]:

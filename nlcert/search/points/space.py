@@ -131,6 +131,9 @@ class Space:
         on_face = random.random(shape) < random.choice([0, 0, 0.5, 1], (count, 1))
         face = np.where(share < 0.5, self.lower, self.upper)
         points = np.where(on_face & (abs(face) < _LARGEST), face, points)
+        # Symmetric problems often have their extremes where all coordinates are equal.
+        points[3::8] = points[3::8, :1]
+        points[4::8] = points[4::8].round()
         points[:3] = [home, np.where(bounded, self.lower + self.width / 2, home + 1), home - 1]
         return self.clip(points.T)
 
@@ -166,7 +169,8 @@ def _end(term: Expr | None, constants: Evaluator, side: int) -> End | None:
 
 def _origin(part: Interval) -> mpq:
     narrow = part.bounded and (part.hi - part.lo) * 10**6 < abs(part.lo)
-    return part.lo if narrow else mpq(0)
+    nearest = min(max(part.lo, mpq(0)), part.hi)
+    return nearest if narrow or abs(nearest) > _LARGEST else mpq(0)
 
 
 class Field:

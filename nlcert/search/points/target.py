@@ -10,7 +10,7 @@ import numpy as np
 from ...kernel.goal import Either, Hypothesis, Literal, hypotheses_of
 from ...kernel.rules import substituted
 from ...language.evaluate import Evaluator, Truth
-from ...language.expr import FORMULAS, Expr, integer_exponent, node, postorder
+from ...language.expr import FORMULAS, PI, Expr, integer_exponent, node, postorder
 from ..numeric import Array
 from .space import Field, Space
 
@@ -110,7 +110,7 @@ def literals_of(hypotheses: Iterable[Hypothesis]) -> Iterator[Literal]:
 
 
 def conditions_of(expr: Expr) -> list[Expr]:
-    """Comparisons that hold wherever the operation has a value, for most exponents."""
+    """Formulas that hold wherever the operation has a value."""
     if not expr.args:
         return []
     first = expr.args[0]
@@ -120,7 +120,9 @@ def conditions_of(expr: Expr) -> list[Expr]:
             return [node("!=", first, 0)] if exponent < 0 else []
         if power.op == "const":
             return [node(">=" if power.value > 0 else ">", first, 0)]
-        return [node(">=", first, 0), node("or", node("!=", first, 0), node(">=", power, 0))]
+        whole = node("==", node("sin", PI * power), 0)
+        signs = node("or", node(">=", first, 0), whole)
+        return [signs, node("or", node("!=", first, 0), node(">=", power, 0))]
     if expr.op in ("asin", "acos"):
         return [node(">=", first, -1), node("<=", first, 1)]
     if expr.op == "atan2":
@@ -146,7 +148,7 @@ def guards(exprs: Iterable[Expr], on_box: Evaluator) -> tuple[Hypothesis, ...]:
     return tuple(
         hypothesis
         for _, condition in risks(needed, on_box)
-        if condition.op not in ("!=", "or")
+        if "!=" not in (condition.op, condition.args[0].op)
         for hypothesis in hypotheses_of(condition, holds=True, sure=True)
     )
 
