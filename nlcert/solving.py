@@ -16,7 +16,7 @@ from .checking import certificate_bytes, derivations, establish, fraction, read
 from .jobs import Options, SolveJob, crash_report
 from .kernel.certificate import FORMAT
 from .language.errors import InputError, OutOfTime, Rejected, TooLarge
-from .language.problem import Problem, located
+from .language.problem import ArrayProblem, Problem, located
 from .results import Certificate, Result, failure
 from .running.protocol import HARD_STOP, Host
 from .search.settings import Outcome, Settings
@@ -93,13 +93,17 @@ class _Solver:
             if result.status != "unknown":
                 return self.timed(result)
             self.best = min(result, self.best, key=_width)
+        note = self.convex.message if self.convex else ""
+        if note not in self.best.message:
+            self.best = replace(self.best, message=f"{note}; {self.best.message}")
         return self.timed(self.best)
 
     def searches(self) -> Iterator[Callable[[], Outcome]]:
         if self.options.command == "reduce":
             yield self.reduce
             return
-        if self.options.using or (self.problem.sense and self.options.method == "auto"):
+        likely = self.problem.sense or isinstance(self.problem, ArrayProblem)
+        if self.options.using or (likely and self.options.method == "auto"):
             yield self.try_convex
             if self.convex is not None and not self.convex.message:  # it promised too much
                 yield partial(self.try_convex, hasty=False)

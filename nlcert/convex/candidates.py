@@ -22,7 +22,7 @@ from ..language.expr import var
 from ..language.interval import REALS, Interval
 from .centring import centre_dual, centre_primal, steps_within
 from .floats import Program, Vector, as_matrix
-from .geometry import Geometry
+from .geometry import LARGEST_DENSE_ORDER, LONGEST_DENSE_CONE, Geometry
 from .settling import Settler
 
 
@@ -71,6 +71,11 @@ class Candidates:
     def __init__(self, stage: Stage, conic: Conic) -> None:
         self.stage, self.conic, self.program = stage, conic, Program.of(conic)
         self.small = self.program.matrix.nnz <= SMALL
+        cones = self.program.cones
+        self.large = [p[0] for p in cones.second_order if len(p) > LONGEST_DENSE_CONE]
+        self.large += [
+            i for p in cones.semidefinite if len(p) > LARGEST_DENSE_ORDER for i in p.diagonal()
+        ]
         self.rounds = 8 if self.small else 3
 
     @cached_property
@@ -183,6 +188,16 @@ class Candidates:
             yield solution if not solution["plan"] else settler.solution(start, room)
         for guess in _guesses(direction, np.inf) if self.small else ():
             yield settler.solution(guess, room)
+
+    def tightened(self, x: Vector, y: Vector, budget: float) -> tuple[Program, Vector]:
+        """A program whose solution is well inside the large cones, and the shift that puts its
+        multipliers there too. Their diagonal metric cannot find the way in from the boundary."""
+        program, rows = self.program, self.program.rows_at(x)
+        axis = np.zeros(len(y))
+        axis[self.large] = 1
+        inward, shift = (budget / 2 / max(abs(float(axis @ v)), 1e-3) * axis for v in (y, rows))
+        cost = program.cost - program.matrix.T @ shift
+        return replace(program, constants=program.constants - inward, cost=cost), shift
 
     def first_guess(self) -> Vector:
         """The forward image of the point of the box that is nearest to 0. It tells the sizes of

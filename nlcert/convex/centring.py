@@ -50,7 +50,7 @@ def _factor(gram: Matrix | Vector, border: Matrix) -> Callable[[Vector], Vector]
     scale = np.concatenate([top, 1 / np.where(lengths > 0, lengths, 1)])
     shift = REGULARISATION * np.where(np.arange(len(scale)) < size, 1, -1)
     solve: Callable[[Vector], Vector]
-    if isinstance(gram, np.ndarray) or border.nnz > len(scale) ** 2 / 20:
+    if isinstance(gram, np.ndarray) or border.nnz > max(len(scale) ** 2 / 20, len(scale)):
         whole = np.zeros((len(scale), len(scale)))
         whole[:size, :size] = gram if isinstance(gram, np.ndarray) else gram.toarray()
         whole[size:, :size] = border.toarray()

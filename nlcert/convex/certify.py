@@ -81,7 +81,7 @@ class Certifier:
         order = max(map(len, program.cones.semidefinite), default=0)
         if chosen == "scs" or (chosen != "clarabel" and order > LARGEST_INTERIOR_POINT_ORDER):
             yield Attempt("scs", tolerance)
-        if chosen != "scs" and sum(len(p) ** 4 for p in program.cones.semidefinite) <= 120**4:
+        if chosen != "scs" and sum(len(p) ** 4 for p in program.cones.semidefinite) <= 90**4:
             yield Attempt("clarabel", tolerance)
             for _ in range(2):
                 around = self.candidates.first_guess() if self.estimate is None else self.estimate
@@ -125,6 +125,11 @@ class Certifier:
     def _try_optimal(self, solved: Solved, attempt: Attempt) -> None:
         candidates, (_, x, y) = self.candidates, solved
         budget, target = self._budget(x)
+        if candidates.large:
+            program, shift = candidates.tightened(x, y, budget)
+            finer = attempt._replace(tolerance=attempt.tolerance / 30)
+            _, x, y = solve(program, finer, self.settings.seconds_left())
+            y = y + shift
         slack = 0.4 * self.tol * max(1, abs(target)) if finite(target) else 0
         prices = candidates.program.rows_at(x)
         for start in self._multipliers(y, attempt) if not self.bound.lo >= target else ():

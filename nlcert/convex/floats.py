@@ -93,9 +93,10 @@ class Cones:
 
 def _symmetric(positions: range) -> Vector:
     order = isqrt(2 * len(positions))
-    places = np.zeros((order, order), dtype=int)
+    places: Vector = np.zeros((order, order), dtype=int)
     places[np.tril_indices(order)] = positions
-    return places + np.tril(places, -1).T
+    places += np.tril(places, -1).T
+    return places
 
 
 @dataclass(frozen=True)

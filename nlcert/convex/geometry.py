@@ -12,8 +12,9 @@ from scipy import sparse
 from .floats import Cones, Matrix, Vector
 
 TINY = 1e-100
-# A longer second-order cone is given a diagonal metric, since its true one is dense.
+# A larger second-order or semidefinite cone gets a diagonal metric, as its own is dense.
 LONGEST_DENSE_CONE = 2000
+LARGEST_DENSE_ORDER = 50
 
 
 class _Curved(NamedTuple):
@@ -137,13 +138,19 @@ class Geometry:
             axis = normals / length * (1 if inverse else sizes)
             blocks.append((places, (axis * (depths**power - 1))[:, :, None] * axis[:, None, :]))
         for places in cones.semidefinite:
-            blocks.append(self._matrix_metric(v, places, power))
+            if len(places) <= LARGEST_DENSE_ORDER:
+                blocks.append(self._matrix_metric(v, places, power))
+            else:
+                least = np.linalg.eigvalsh(v[places] * self._shares(places))[0]
+                diagonal[places] = max(least, TINY) ** power
         everything = np.arange(len(v))
         rows = [np.broadcast_to(p[:, :, None], block.shape).ravel() for p, block in blocks]
         columns = [np.broadcast_to(p[:, None, :], block.shape).ravel() for p, block in blocks]
         data = np.concatenate([diagonal, *(block.ravel() for _, block in blocks)])
         where = (np.concatenate([everything, *rows]), np.concatenate([everything, *columns]))
-        unsorted = sparse.coo_array if cones.semidefinite and len(v) > 1 else sparse.csr_array
+        unsorted = (
+            sparse.coo_array if cones.semidefinite and blocks and len(v) > 1 else sparse.csr_array
+        )
         return unsorted((data, where), shape=(len(v), len(v)))
 
     def _matrix_metric(self, v: Vector, places: Vector, power: int) -> tuple[Vector, Vector]:

@@ -47,13 +47,12 @@ def describe(chain: Chain) -> str:
     def affine(expr: Expr) -> str:
         terms = dict(islice(sums.terms(expr).items(), WIDTH))
         constant = as_expr(terms.pop(ONE, 0))
-        parts = [
-            combine([weight], [part])
-            if isinstance(weight, Expr) or weight > 0
-            else -combine([-weight], [part])
-            for part, weight in terms.items()
-            if weight
-        ]
+        parts: list[Expr] = []
+        for part, weight in terms.items():
+            if parts and not isinstance(weight, Expr) and weight < 0:
+                parts.append(-combine([-weight], [part]))
+            elif weight:
+                parts.append(combine([weight], [part]))
         return text(node("add", *parts, *([] if constant is ZERO else [constant])))
 
     def cone(cone: Cone) -> str:

@@ -3,26 +3,26 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 from ..kernel.convex.obligations import Obligation
 from ..kernel.derivation import Checker
+from ..kernel.goal import Goal
 from ..language.compact import expand
-from ..language.errors import InputError, OutOfTime
+from ..language.errors import InputError, Rejected
+from ..language.expr import ONE, ZERO
 from ..language.interval import Interval
 from ..language.printer import show, show_number
 from ..language.problem import Problem
 from ..search.settings import Settings
-from ..search.steps import complete, encode
+from ..search.steps import Partial, applied, complete, continued, encode, premises
 
 # An obligation that is still open after this long is refused, so that the user hears of it.
 LONGEST_PROOF_SECONDS = 60
-
-
-class Unproved(InputError):
-    """An obligation is false, or no proof of it was found."""
+QUICK_EFFORT = 200
 
 
 def _as_problem(obligation: Obligation) -> Problem:
@@ -50,22 +50,69 @@ def counterexample(obligation: Obligation, settings: Settings, effort: int) -> s
     return ", ".join(f"{name} = {_coordinate(values)}" for name, values in point.items()) or "all"
 
 
+def _quickly(goal: Goal, settings: Settings) -> Partial:
+    from ..search.portfolio.moves import literals
+    from ..search.prove import prove
+
+    for index, literal in literals(goal):
+        with suppress(Rejected):
+            if literal.relation == ">":  # If it is identically 0, that is a contradiction.
+                step = ["combine", [[index, ONE]], ZERO, 64]
+                return continued(applied(goal, step), lambda _: [["range", 64]])
+    return prove(goal, settings, QUICK_EFFORT)
+
+
+def _slide(goal: Goal, name: str, side: str, settings: Settings) -> Partial:
+    """An atom's obligations are tight where a shift is 0. Move one hypothesis to that face, by the
+    sign of its derivative."""
+    from ..search.portfolio.moves import by_ranges, is_bound, literals
+    from ..search.portfolio.touching import moved
+
+    if (plain := by_ranges(goal)) is not None:
+        return [*plain]
+    found: Partial = [goal]
+    for index, literal in reversed(literals(goal)):
+        if not complete(found) and name in literal.expr.variables and not is_bound(literal):
+            with suppress(Rejected):
+                partial = moved(goal, index, name, side, strictly=literal.relation != ">")
+                found = continued(partial, lambda premise: _quickly(premise, settings))
+    return found
+
+
+def _slides(goal: Goal, settings: Settings) -> Iterator[Partial]:
+    for name in (name for name in goal.box if name.endswith("'")):
+        if goal.box[name].lo == 0:
+            yield _slide(goal, name, "lower", settings)
+        elif goal.box[name].lo < 0 < goal.box[name].hi:
+            step = ["split", name, 0]
+            below, above = premises(goal, step)
+            yield [
+                step,
+                *_slide(below, name, "upper", settings),
+                *_slide(above, name, "lower", settings),
+            ]
+
+
 def derivation(obligation: Obligation, settings: Settings, effort: int | None = None) -> Any:
     """A proof of an obligation that is not evident, or None."""
     from ..search.prove import prove
 
     soon = min(settings.deadline, time.time() + LONGEST_PROOF_SECONDS)
+    own = replace(settings, deadline=soon, progress=None, method="auto")
     goal = obligation.given.goal_against(obligation.formula)
-    try:
-        partial = prove(goal, replace(settings, deadline=soon, progress=None), effort)
-    except OutOfTime:
+
+    def attempts() -> Iterator[Partial]:
+        yield from _slides(goal, own)
+        yield prove(goal, own, effort)
+
+    found = next(filter(complete, attempts()), None)
+    if found is None:
         settings.check_time()
-        return None
-    return encode(partial) if complete(partial) else None
+    return None if found is None else encode(found)
 
 
 def proofs(obligations: Sequence[Obligation], settings: Settings, subject: str) -> list[Any]:
-    """The proof of each obligation. Raises `Unproved`, with a counterexample if one is found."""
+    """The proof of each obligation. Raises `InputError`, with a counterexample if one is found."""
     open_ones = [obligation for obligation in obligations if not obligation.is_evident()]
 
     def refuse_if_false(obligation: Obligation, effort: int) -> None:
@@ -74,7 +121,7 @@ def proofs(obligations: Sequence[Obligation], settings: Settings, subject: str) 
             cause = (
                 f"{obligation.name} fails: {show(obligation.formula, 160)} is not true at {point}"
             )
-            raise Unproved(f"{subject} is refused, since {cause}", "correct the declaration")
+            raise InputError(f"{subject} is refused, since {cause}", "correct the declaration")
 
     for obligation in open_ones:
         refuse_if_false(obligation, 1)
@@ -84,5 +131,7 @@ def proofs(obligations: Sequence[Obligation], settings: Settings, subject: str) 
         if found[obligation] is None:
             refuse_if_false(obligation, 2)
             cause = f"no proof was found of {obligation.name}, {show(obligation.formula, 160)}"
-            raise Unproved(f"{subject} is refused, since {cause}", "try a simpler form, or bounds")
+            raise InputError(
+                f"{subject} is refused, since {cause}", "try a simpler form, or bounds"
+            )
     return [found.get(obligation) for obligation in obligations]

@@ -13,7 +13,7 @@ from ..kernel.convex.certificate import Case, cases_of, settles, stage_to_reduce
 from ..kernel.convex.stage import first_stage
 from ..language.errors import OutOfTime, Rejected
 from ..language.interval import finite
-from ..language.problem import Problem
+from ..language.problem import ArrayProblem, Problem
 from ..search.settings import Outcome, Settings
 from .reducing import Chain, NoChain, find_chain
 
@@ -57,7 +57,11 @@ def try_convex(
             return _prove_claim(problem, settings, using)
         chain = find_chain(problem, first_stage(problem), settings, using)
         certifier = _certify(chain, settings, tol, hasty=hasty)
-    except (NoChain, OverflowError):
+    except NoChain as obstacle:
+        # Whoever writes arrays mostly means a convex problem, and wants to hear why this is not.
+        explain = problem.sense and (using or isinstance(problem, ArrayProblem))
+        return Outcome(None, f"the problem is not DCP: {obstacle}") if explain else None
+    except OverflowError:
         return None
     proof = chain.proof(certifier.shows, steps=chain.steps, **certifier.parts)
     if certifier.is_done():

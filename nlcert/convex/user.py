@@ -25,7 +25,7 @@ from ..language.problem import check_name, located
 from ..language.wording import quote
 from ..search.settings import Settings
 from ..search.steps import TermTable
-from .proving import Unproved, proofs
+from .proving import proofs
 
 Step = dict[str, Any]
 
@@ -109,7 +109,7 @@ class Atom:
         try:
             self.document["proofs"] = proofs(atom.obligations(), settings, subject)
         except OutOfTime:
-            raise Unproved(f"{subject} is refused: out of time", "try a longer timeout") from None
+            raise InputError(f"{subject} is refused: out of time", "try a longer timeout") from None
 
     def __repr__(self) -> str:
         return "<Atom {} = {}>".format(*self.definition)
@@ -243,7 +243,7 @@ class MapObjective(UserReduction):
             )
             try:
                 return self._proved(steps.read_objective, stage, step, settings)
-            except (Unproved, Rejected) as refusal:
+            except (InputError, Rejected) as refusal:
                 refusals.append(refusal)
         raise refusals[0]
 

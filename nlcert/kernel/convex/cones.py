@@ -21,7 +21,7 @@ class Cone(NamedTuple):
 
     zero, nonnegative, positive   (a): a == 0, a >= 0, a > 0
     second_order                  (t, a...): t >= |a|
-    rotated                       (u, v, a...): 2 u v >= |a|^2 and u, v >= 0
+    rotated                       (u, v, a): 2 u v >= a^2 and u, v >= 0
     exponential                   (a, b, c): b > 0 and b exp(a/b) <= c, or b == 0, a <= 0 <= c
     semidefinite                  the lower triangle, row by row, of such a matrix
     """

@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 from ...language.errors import Rejected
 from ...language.expr import FORMULAS, ZERO, Expr, node, postorder, var
 from ..derivation import Checker
 from ..reading import Terms, record, sequence
+from .affine import Sums, combine
 from .atoms import CONCAVE, CONVEX, DECREASING, INCREASING, NEITHER, Application, Argument, Found
 from .chain import part
 from .cones import Graph
-from .obligations import Obligation, discharge, read_formulas, read_map, read_term
+from .obligations import Obligation, discharge, is_defined, read_formulas, read_map, read_term
 from .signs import Signs
 from .stage import Stage, conjuncts
 from .steps import mapped
@@ -39,26 +40,49 @@ class Declared:
     solution: Mapping[str, Expr]
 
     def obligations(self) -> list[Obligation]:
-        """Those of Bentkamp, Fernandez Mir and Avigad. A primed argument is the true value, for
-        which the plain one stands in from the side that the monotonicity allows. Optimality at the
-        solution gives the other half of correctness."""
+        """The four of Bentkamp, Fernandez Mir and Avigad, in a form that suits the prover.
+
+        A primed name is a shift: of a new variable from its solution, and of an argument towards
+        the side on which its true value lies. Optimality is split into two facts: no shift of the
+        variables improves the objective, and no shift of one argument worsens the expression.
+        """
         no_worse = "<=" if self.curvature == CONVEX else ">="
-        valid = Stage(tuple(self.arguments), self.conditions, ZERO, "minimize")
+
+        def given(*formulas: Expr) -> Stage:
+            names = frozenset(self.arguments).union(*(formula.variables for formula in formulas))
+            return Stage(tuple(sorted(names)), formulas, ZERO, "minimize")
+
+        def shifted(name: str, origin: Expr) -> Expr:
+            lower = self.arguments.get(name) == self.curvature
+            return origin - var(f"{name}'") if lower else origin + var(f"{name}'")
+
+        valid = given(*self.conditions)
         reached, *met = mapped((self.objective, *self.constraints), self.solution)
-        primed = {a: var(f"{a}'") for a, way in self.arguments.items() if way != NEITHER}
-        sides = tuple(
-            node("<=" if self.arguments[a] == self.curvature else ">=", true, var(a))
-            for a, true in primed.items()
+        met += map(is_defined, self.solution.values())
+        moved = {name: shifted(name, origin) for name, origin in self.solution.items()}
+        other, *holding = mapped((self.objective, *self.constraints), moved)
+        elsewhere = replace(
+            given(*self.conditions, *holding),
+            variables=(*self.arguments, *(f"{v}'" for v in moved)),
         )
-        names = (*self.arguments, *self.solution, *(true.value for true in primed.values()))
-        graph = Stage(names, self.constraints + sides, ZERO, "minimize")
-        value, *conditions = mapped((self.expression, *self.conditions), primed)
-        return [
+        change = {p: w for p, w in Sums().terms(other - reached).items() if w != 0}
+        true = {a: shifted(a, var(a)) for a, way in self.arguments.items() if way != NEITHER}
+        shifts = {a: node(">=", var(f"{a}'"), 0) for a in true}
+        graph = given(*self.constraints, *shifts.values())
+        found = [
             *(Obligation("solution feasibility", valid, formula) for formula in met),
-            Obligation("solution correctness", valid, node(no_worse, reached, self.expression)),
-            Obligation("optimality", graph, node(no_worse, value, self.objective)),
-            *(Obligation("condition elimination", graph, formula) for formula in conditions),
+            Obligation("solution correctness", valid, node("==", reached, self.expression)),
+            Obligation(
+                "optimality", elsewhere, node(no_worse, 0, combine([*change.values()], [*change]))
+            ),
+            *(Obligation("condition elimination", graph, c) for c in mapped(self.conditions, true)),
         ]
+        for a, shift in shifts.items():
+            value, *kept = mapped((self.expression, *self.conditions), {a: true[a]})
+            beyond = given(*self.conditions, *kept, shift)
+            formula = node(no_worse, value, self.expression)
+            found.append(Obligation(f"optimality (monotonicity in {a})", beyond, formula))
+        return found
 
     def match(self, expr: Expr) -> dict[str, Expr] | None:
         return _match(self.expression, expr) if expr.op == self.expression.op else None
@@ -106,7 +130,7 @@ def read_atom(document: object) -> Declared:
         raise Rejected(f"each argument must be one of {', '.join(MONOTONICITIES)}")
     solution = read_map(terms, parts["solution"], tuple(ways))
     names = (*ways, *solution)
-    if len({*names, *(f"{a}'" for a in ways)}) != len(names) + len(ways):
+    if len({*names, *(f"{name}'" for name in names)}) != 2 * len(names):
         raise Rejected("the names of an atom's arguments and variables must be distinct")
     expression = read_term(terms, parts["expression"], tuple(ways))
     if expression.variables != ways.keys() or not expression.args or _is_partial_in(expression):

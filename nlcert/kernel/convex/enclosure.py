@@ -13,7 +13,7 @@ from ...language.evaluate import Evaluator, Truth, Value
 from ...language.expr import Expr
 from ...language.functions import FUNCTIONS
 from ...language.interval import REALS, Interval
-from .matrices import definite, envelope, invert, pivots
+from .matrices import cholesky, definite, envelope, invert, pivots
 
 BITS = 96
 BISECTIONS = 48
@@ -86,7 +86,7 @@ class Enclosures(Evaluator):
 
 
 def _least_eigenvalue(rows: list[list[Interval]]) -> Interval:
-    """Bisection on whether A - t I is semidefinite. The eigenvalue of any matrix in `rows` lies
+    """Bisection on whether A - t I is definite. The eigenvalue of any matrix in `rows` lies
     between those of the two envelopes, which differ by a diagonal matrix."""
     below, above = envelope(rows, -1), envelope(rows, 1)
     hi = min(row[i] for i, row in enumerate(below))
@@ -94,5 +94,6 @@ def _least_eigenvalue(rows: list[list[Interval]]) -> Interval:
     for _ in range(BISECTIONS if lo < hi else 0):
         t = (lo + hi) / 2
         shifted = [[*row[:i], row[i] - t, *row[i + 1 :]] for i, row in enumerate(below)]
-        lo, hi = (lo, t) if pivots(shifted) is None else (t, hi)
+        passes, slack = cholesky(shifted)
+        lo, hi = (t, hi) if passes else (lo, min(hi, t + slack))
     return Interval(lo, hi + max(row[i] - below[i][i] for i, row in enumerate(above)))

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 from functools import reduce
+from operator import mul
 
-from gmpy2 import divexact, lcm, mpq, mpz
+from gmpy2 import divexact, isqrt, lcm, mpq, mpz
 
 from ...language.interval import Interval
 
 GRID_BITS = 72
+MAX_EXACT_BITS = 40_000
 
 
 class Indefinite(Exception):
@@ -68,11 +70,14 @@ def pivots(rows: Sequence[Sequence[mpq]]) -> list[mpq] | None:
         return None
 
 
+def _unit(largest: mpq, bits: int) -> mpq:
+    return mpq(2) ** (largest.numerator.bit_length() - largest.denominator.bit_length() - bits)
+
+
 def envelope(rows: Sequence[Sequence[Interval]], side: int) -> list[list[mpq]]:
     """A matrix of short numbers that lies below (`side` -1) or above (1) every symmetric matrix in
     `rows`, in the semidefinite order: the difference is diagonally dominant."""
-    largest = max(max(-entry.lo, entry.hi) for row in rows for entry in row) or mpq(1)
-    unit = mpq(2) ** (largest.numerator.bit_length() - largest.denominator.bit_length() - GRID_BITS)
+    unit = _unit(max(max(-entry.lo, entry.hi) for row in rows for entry in row), GRID_BITS)
     result = []
     for i, row in enumerate(rows):
         floors = [entry.lo // unit for entry in row]
@@ -82,13 +87,42 @@ def envelope(rows: Sequence[Sequence[Interval]], side: int) -> list[list[mpq]]:
     return result
 
 
+def cholesky(rows: Sequence[Sequence[mpq]]) -> tuple[bool, mpq]:
+    """True if the symmetric matrix is certainly positive definite. If not, its least eigenvalue is
+    at most the number returned.
+
+    In integers, each entry of L is rounded by less than 1, so that off the diagonal A - L L' is
+    below `slack` in each row's sum. On the diagonal that much is kept back.
+    """
+    largest = max(max(map(abs, row)) for row in rows)
+    unit = _unit(largest, 2 * GRID_BITS)
+    slack = len(rows) * (isqrt(largest // unit) + 2)
+    lower: list[list[mpz]] = []
+    for i, row in enumerate(rows):
+        line: list[mpz] = []
+        for j, above in enumerate(lower):
+            line.append((row[j] // unit - sum(map(mul, line, above))) // above[j])
+        rest = row[i] // unit - slack - sum(map(mul, line, line))
+        if rest <= 0:
+            return False, 4 * slack * unit
+        lower.append([*line, isqrt(rest)])
+    return True, mpq(0)
+
+
 def definite(rows: Sequence[Sequence[Interval]], strict: bool = False) -> bool:
     """Whether every symmetric matrix in the finite, symmetric `rows` is certainly positive
     semidefinite, or if `strict` positive definite."""
-    found = pivots(envelope(rows, -1))
-    short = found is None or (strict and len(found) < len(rows))
-    if short and all(entry.lo == entry.hi for row in rows for entry in row):
-        found = pivots([[entry.lo for entry in row] for row in rows])
+    kept = [i for i, row in enumerate(rows) if strict or any(e.lo or e.hi for e in row)]
+    rows = [[rows[i][j] for j in kept] for i in kept]
+    if not rows or cholesky(envelope(rows, -1))[0]:
+        return True
+    common = mpz(1)
+    for entry in (entry for row in rows for entry in row):
+        common = lcm(common, entry.lo.denominator)
+        bits = common.bit_length() + entry.lo.numerator.bit_length()
+        if entry.lo != entry.hi or bits * len(rows) > MAX_EXACT_BITS:
+            return False
+    found = pivots([[entry.lo for entry in row] for row in rows])
     return found is not None and (not strict or len(found) == len(rows))
 
 

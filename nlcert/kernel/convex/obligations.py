@@ -3,16 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
-from ...language.errors import Rejected
-from ...language.evaluate import Truth
+from ...language.compact import expand
+from ...language.errors import Rejected, TooLarge
+from ...language.evaluate import Truth, difference
 from ...language.expr import FORMULAS, Expr, node
+from ..algebra import Algebra
 from ..derivation import Checker
 from ..reading import Terms, sequence
 from .chain import part
 from .enclosure import Enclosures
 from .stage import Stage
+
+MAX_WORK = 100_000
 
 
 class Obligation(NamedTuple):
@@ -23,12 +28,16 @@ class Obligation(NamedTuple):
     formula: Expr
 
     def is_evident(self) -> bool:
+        """Whether it is given, true by ranges, or has equal sides that ranges show defined."""
         if self.formula in (*self.given.constraints, *self.given.assumptions):
             return True
         values = Enclosures(self.given.box())
-        if self.formula.op in ("<=", ">=", "==") and self.formula.args[0] is self.formula.args[1]:
-            return values.defined(self.formula.args[0])
-        return values.truth(self.formula) == Truth.TRUE
+        if values.truth(self.formula) == Truth.TRUE:
+            return True
+        if self.formula.op in ("<=", ">=", "==") and values.defined(difference(self.formula)):
+            with suppress(Rejected, TooLarge):
+                return Algebra(values, MAX_WORK).zero(expand([difference(self.formula)])[0])
+        return False
 
 
 def discharge(obligations: Sequence[Obligation], proofs: object, checker: Checker) -> None:
