@@ -172,6 +172,11 @@ def test_parameters_count_as_constants():
     assert nlcert.reduce(unsigned, jobs=1, timeout=None).status == "not_dcp"
 
 
+def test_a_variable_that_is_fixed_at_an_irrational_number_is_a_constant():
+    found = to_dcp(stage("max x*y - y^2; x == sqrt(2)"), Settings())
+    assert found.steps and found.stage.objective.variables == {"y"}
+
+
 def test_the_deadline_ends_the_search():
     assert to_dcp(stage("min exp(x)*exp(2*x)"), Settings(deadline=0)).steps is None
 

@@ -27,7 +27,7 @@ from .saturation import Saturation, is_short
 MAX_NEIGHBOURS = 24
 MAX_PASSES = 8
 MAX_WISHES = 4
-GROWTH = 30  # The nodes that an e-graph may always have, for each node of its first term.
+GROWTH = 20  # The nodes that an e-graph may always have, for each node of its first term.
 MAX_SCREENED = 12
 
 
@@ -147,7 +147,7 @@ class Components:
         """A new e-graph for `target`. If `proving`, it sees more constraints, and the prover."""
         self.settings.check_time()
         near = context(stage, neighbours(stage, target, wide=proving), [target])
-        nodes = max(self.allowance.nodes // 2, 0) + GROWTH * len(postorder([plain(target)]))
+        nodes = max(self.allowance.nodes // 3, 0) + GROWTH * len(postorder([plain(target)]))
         rewriter = Rewriter(near, self.settings, nodes, self.allowance if proving else None)
         reducer = Reducer(near)
         reducer.signs = _ProvedSigns(near, rewriter)

@@ -25,6 +25,7 @@ from .normal import build
 from .sampling import Samples
 
 PROVER_EFFORT = 1000
+MAX_FAILED_LEMMAS = 12
 
 
 @dataclass
@@ -60,6 +61,7 @@ class Rewriter:
         self.lemmas: list[Edge] = []
         self.wished: list[Expr] = []
         self._doubted: set[Expr] = set()
+        self._failures = 0
 
     @cached_property
     def samples(self) -> Samples:
@@ -124,7 +126,10 @@ class Rewriter:
         # The samples do not satisfy equations, so there a counterexample among them proves little.
         if not plausible and all(given.op != "==" for given in self.given):
             return False
+        if self._failures >= MAX_FAILED_LEMMAS:
+            return False
         lemma = self._by_rewriting(formula) or self._by_refuting(formula, plausible)
+        self._failures += lemma is None
         if lemma:
             self.lemmas.append(lemma)
             self.facts = Facts(self.facts.goal.assuming(formula))

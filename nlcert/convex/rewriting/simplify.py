@@ -51,11 +51,18 @@ class Simplifier:
             return inner
         if term.op in COMPARISONS:
             return self._or_same(term, comparison(term.op, self.algebra.gap(term)))
-        if term.op == "var" or not term.variables:
-            known = self.rewriter.facts.ranges.range(term)
-            if known.lo == known.hi and self.rewriter.apply("value", a=term, b=const(known.lo)):
-                return const(known.lo)
+        value = self._value(term) if term.op == "var" or not term.variables else None
+        if value and self.rewriter.apply("value", a=term, b=value):
+            return value
         return self._first(_FUNCTION_RULES.get(term.op, ()), term)
+
+    def _value(self, term: Expr) -> Expr | None:
+        """The one value of a constant or of a fixed variable, if it can be written more plainly."""
+        known = self.rewriter.facts.ranges.range(term)
+        if known.lo == known.hi:
+            return const(known.lo)
+        stated = (c.args for c in self.rewriter.given if c.op == "==" and term.op == "var")
+        return next((b for a, b in stated if a is term and not b.variables), None)
 
     def _or_same(self, term: Expr, other: Expr) -> Expr:
         return other if self.rewriter.equate(term, other) else term
