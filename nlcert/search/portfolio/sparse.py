@@ -94,7 +94,7 @@ class Separation:
             partial = _separation(goal, links, groups, constants, plan, exactly)
             steps: Partial = []
             for item in partial or ():
-                found = self.prove(item) if isinstance(item, Goal) else [item]
+                found: Partial = self.prove(item) if isinstance(item, Goal) else [item]
                 if not complete(found):
                     break
                 steps += found

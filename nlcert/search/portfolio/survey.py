@@ -197,7 +197,7 @@ class Survey:
             for side, end in (("lower", self.lo[row]), ("upper", self.hi[row])):
                 there = self.values[:, (self.points[row] == end) & np.isfinite(end)]
                 broken = (~np.isfinite(there)).all(axis=1) if there.size else []
-                if any(self._fails_at(k, name, side) for k in np.flatnonzero(broken)):
+                if any(self._fails_at(int(k), name, side) for k in np.flatnonzero(broken)):
                     found.append((name, side))
         return found
 
