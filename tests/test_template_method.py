@@ -82,6 +82,7 @@ CLAIMS = [
     ("x*y - y^2 <= {}", "0.5001", "0.4999", {"x": ("sqrt(2)", "sqrt(2)"), "y": (0, 1)}),
     ("exp(x) <= {}", "2.718281828459045235360287471353", "2.718", {"x": (0, 1)}),
     ("exp(x) >= x + {}", "1", "1.001", {"x": (-1, 2)}),
+    ("9*x^2 - 6*x >= {}", "-1", "-0.999", {"x": (-1, 2)}),
     ("9*x^2 - 6*x >= {}", "-1", "-0.999", {"x": (None, None)}),
     ("x^4*y^2 + x^2*y^4 - 3*x^2*y^2 >= {}", "-1", "-0.99", {"x": (-2, 2), "y": (-2, 2)}),
 ]
@@ -131,6 +132,11 @@ def test_cliques_of_a_ring():
     assert all(any({*edge} <= {*clique} for clique in cliques) for edge in edges)
 
 
+def test_scs_alone_is_not_misled_by_infeasible_moments():
+    problem = problem_of("9*x^2 - 6*x + 1 >= 0", {"x": (-1, 2)})
+    assert boxes_of(problem, prove(problem, solver="SCS")) == 1
+
+
 @pytest.mark.parametrize("name", ["scs", "Clarabel"])
 def test_named_solvers(name):
     problem = problem_of(f"{MCCORMICK} >= -1.92", MCCORMICK_BOX)
@@ -141,10 +147,10 @@ def test_the_way_through_cvxpy_agrees_with_the_direct_one(monkeypatch):
     solved = []
 
     def through_cvxpy(program, chosen):
-        ((moments, multipliers),) = solvers.with_cvxpy(program, chosen)
-        ((direct, _),) = solvers.with_clarabel(program, chosen)
-        solved.append(program.objective @ (moments - direct))
-        yield moments, multipliers
+        (found,) = solvers.with_cvxpy(program, chosen)
+        (direct,) = solvers.with_clarabel(program, chosen)
+        solved.append(program.objective @ (found.moments - direct.moments))
+        yield found
 
     monkeypatch.setattr("nlcert.search.sos.lasserre.chosen_solver", lambda _: through_cvxpy)
     problem = problem_of("x^4 + y^4 - 4*x*y + x >= -3.1", {"x": (-2, 2), "y": (-2, 2)})

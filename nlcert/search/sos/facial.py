@@ -146,7 +146,7 @@ def find_identity(shape: Shape, settings: Settings, purse: Purse) -> Found:
             break
         columns = _columns(shape)
         program, weights, numbers = _program(shape, columns)
-        moments, multipliers = next(with_clarabel(program, settings, 1e-12), (None, weights))
+        moments, multipliers, _ = next(with_clarabel(program, settings, 1e-12), (None, weights, 0))
         if moments is None or moments[1] > 1e-5 * max(1, abs(moments).max()):
             break
         if touching is None and () in numbers and moments[numbers[()]] > 1e-5:

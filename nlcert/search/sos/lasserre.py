@@ -183,12 +183,12 @@ class Relaxation:
             bound = sum(self.certified(nothing, 1))
             yield Solution(bound, bound, np.ones(1), nothing)
             return
-        for moments, multipliers in chosen_solver(settings)(self.program, settings):
+        for moments, multipliers, excess in chosen_solver(settings)(self.program, settings):
             if moments is None:
                 multipliers = multipliers / (np.abs(multipliers).max() or 1)
             value, error = self.certified(multipliers, moments is not None)
             if moments is not None:
-                estimate = min(value, float(self.program.objective @ moments))
+                estimate = min(value, float(self.program.objective @ moments)) - excess / 2
                 yield Solution(value + error, estimate, moments, multipliers)
             elif value + error < 0:
                 yield Solution(value + error, value, None, multipliers)

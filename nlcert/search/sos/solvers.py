@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cache
 from itertools import islice
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,10 +17,10 @@ from ..settings import Settings
 
 Vector: TypeAlias = NDArray[np.float64]
 
-# Each stage is a step scale, the iterations between two looks at the answer, and the looks.
-# Multipliers are small beside moments, so the scale is well below the default of SCS.
-SCS_STAGES = ((0.006, 50, 4), (0.001, 50, 4), (0.0004, 100, 3))
-CLARABEL_ENTRIES = 700  # up to here Clarabel is quicker than the later stages
+# Multipliers are small beside moments, so the first scale is well below the default of SCS.
+SCS_SCALE = 0.006
+# Each stage has the iterations between two looks at the answer, and the number of looks.
+SCS_STAGES = ((50, 4), (50, 4), (100, 3))
 LARGEST_TRACE = 1e4  # CVXPY reports no rays, so there the multipliers are kept finite
 
 
@@ -39,9 +39,13 @@ class Program:
     blocks: list[int]
 
 
-# The vector m and a multiplier for each row. Where the program is infeasible there is no m, and
-# the multipliers are a ray.
-Iterate: TypeAlias = tuple[Vector | None, Vector]
+class Iterate(NamedTuple):
+    """The vector m and a multiplier for each row. Where the program is infeasible there is no m,
+    and the multipliers are a ray. `excess` is about what the objective gains by m's violations."""
+
+    moments: Vector | None
+    multipliers: Vector
+    excess: float = 0.0
 
 
 @cache
@@ -79,7 +83,8 @@ def with_scs(program: Program, settings: Settings) -> Iterator[Iterate]:
     a, b, c = _standard_form(program)
     cone = {"z": program.zeros, "l": program.linear, "s": program.blocks}
     start: dict[str, Vector] = {}
-    for scale, iterations, looks in SCS_STAGES:
+    scale, excess, residual = SCS_SCALE, 0.0, 0.0
+    for iterations, looks in SCS_STAGES:
         solver = scs.SCS(
             {"A": a, "b": b, "c": c},
             cone,
@@ -98,19 +103,24 @@ def with_scs(program: Program, settings: Settings) -> Iterator[Iterate]:
             if not np.isfinite(found["y"]).all():
                 break
             if not np.isfinite(found["x"]).all():
-                yield None, found["y"]
+                yield Iterate(None, found["y"])
                 break
-            yield np.append(1.0, found["x"]), found["y"]
+            excess = abs(a @ found["x"] + found["s"] - b) @ abs(found["y"])
+            residual = abs(found["y"] @ a + c).sum()
+            yield Iterate(np.append(1.0, found["x"]), found["y"], excess)
             if found["info"]["status_val"] == scs.SOLVED:
                 return
             start = {key: found[key] for key in "xys"}
+        # SCS would balance the two errors, but only the multipliers go into the proof.
+        scale *= 8 if excess > 8 * residual else 0.2
 
 
 def with_scs_then_clarabel(program: Program, settings: Settings) -> Iterator[Iterate]:
-    """Where a few hundred iterations have not settled a small program, it needs digits."""
-    small = np.linalg.norm([size * (size + 1) / 2 for size in program.blocks]) <= CLARABEL_ENTRIES
-    yield from islice(with_scs(program, settings), SCS_STAGES[0][2] if small else None)
-    if small:
+    """The smaller its matrices, the sooner a program that SCS has not settled goes to Clarabel."""
+    largest = max(program.blocks, default=0)
+    looks = 1 if largest <= 21 else 4 if largest <= 36 else None
+    yield from islice(with_scs(program, settings), looks)
+    if looks:
         yield from with_clarabel(program, settings)
 
 
@@ -147,7 +157,9 @@ def with_clarabel(
     multipliers[order] = found.z
     status = str(found.status)
     if "DualInfeasible" not in status and np.isfinite(multipliers).all():
-        yield None if "PrimalInfeasible" in status else np.append(1.0, found.x), multipliers
+        yield Iterate(
+            None if "PrimalInfeasible" in status else np.append(1.0, found.x), multipliers
+        )
 
 
 def with_cvxpy(program: Program, settings: Settings) -> Iterator[Iterate]:
@@ -174,7 +186,7 @@ def with_cvxpy(program: Program, settings: Settings) -> Iterator[Iterate]:
     except cvxpy.SolverError:
         return
     if multipliers.value is not None and matching.dual_value is not None:
-        yield np.append(1.0, matching.dual_value), np.asarray(multipliers.value)
+        yield Iterate(np.append(1.0, matching.dual_value), np.asarray(multipliers.value))
 
 
 @cache
