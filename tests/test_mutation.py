@@ -98,6 +98,11 @@ CASES = [
     Case("bound", least("x + y", "x*y >= 4", x=[1, 9], y=[1, 9]), 4, (">= 4", ">= 9"), 6),
     Case("bound", least("x", "x^2 <= 1", "x >= 2", x=FREE), inf, (">= 2", ">= 0"), 0),
     Case("bound", least("x - y", "x >= 1", x=FREE, y=FREE), -inf, ("x - y", "x + y^2"), 1),
+    Case("bound", least("exp(2*log(x))/x + 4/x", x=FREE), 4, ("4/x", "1/x"), 2),
+    Case(
+        "bound", least("x*y + 1/x + 1/y", "x > 0", "y > 0", x=FREE, y=FREE), 3, ("x*y", "8*x*y"), 6
+    ),
+    Case("bound", least("-1/(1 + x^2)", "x >= 1", "x <= 2", x=FREE), -0.5, (">= 1", ">= -1"), -1),
     Case("reduce", least("x^2 + abs(x)", x=FREE), 0, ("x^2", "sin(x)"), None),
 ]
 ALL = pytest.mark.parametrize("number", range(len(CASES)))

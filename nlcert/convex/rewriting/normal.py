@@ -12,7 +12,7 @@ from gmpy2 import mpq
 
 from ...kernel.polynomial import Budget
 from ...kernel.rewriting.arithmetic import UNIT, Form, Forms, Product, added, multiplied, operands
-from ...language.expr import ONE, ZERO, Expr, const, node
+from ...language.expr import ZERO, Expr, const, node
 from ...language.printer import show
 
 HALF = mpq(1, 2)
@@ -142,11 +142,7 @@ def without(form: Mapping[Product, mpq], product: Product) -> Form:
     return {other: factor for other, factor in form.items() if other != product}
 
 
+@lru_cache(maxsize=100_000)
 def size(term: Expr) -> int:
     """The number of nodes of `term` as a tree."""
-    return _size(term) if term is not ONE else 1
-
-
-@lru_cache(maxsize=100_000)
-def _size(term: Expr) -> int:
-    return 1 + sum(map(_size, term.args))
+    return 1 + sum(map(size, term.args))

@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 from ...language.compact import expand
-from ...language.errors import InputError, Rejected
+from ...language.errors import InputError, Rejected, shown
 from ...language.evaluate import Truth
 from ...language.expr import (
     COMPARISONS,
@@ -225,9 +225,9 @@ def check_change(stage: Stage, step: dict[str, Any], checker: Checker) -> Link:
     forward, backward, images = {}, {}, []
     for old, new in names.items():
         if old not in stage.variables or not box[old].positive:
-            raise Rejected(f"{old!r:.40} is not a variable that the constraints keep above 0")
+            raise Rejected(f"{shown(old)} is not a variable that the constraints keep above 0")
         if not isinstance(new, str) or new in taken:
-            raise Rejected(f"the new name for {old!r:.40} is not a fresh one")
+            raise Rejected(f"the new name for {shown(old)} is not a fresh one")
         taken.add(new)
         forward[new] = instance(change.forward, {"a": var(old)})
         backward[old] = instance(change.backward, {"v": var(new)})
