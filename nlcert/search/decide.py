@@ -16,6 +16,7 @@ from ..language.errors import OutOfTime
 from ..language.interval import finite
 from ..language.problem import Problem
 from .portfolio.attempt import MANY_VARIABLES
+from .portfolio.moves import conditions
 from .prove import Portfolio, prove
 from .settings import Outcome, Settings
 from .steps import Partial, complete, encode, open_goals
@@ -67,6 +68,9 @@ class _Search:
             yield self.counterexample(min(effort, MAX_HUNT_EFFORT))
             if effort == 1 and len(self.problem.variables) <= MANY_VARIABLES:
                 yield self.convex()
+            if effort == 1 and any(len(conditions(case.goal)) > 2 for case in portfolio.open):
+                effort += 1  # what several constraints leave may be too thin to sample
+                yield self.counterexample(effort)
             if portfolio.exhausted:
                 break
         yield from map(self.counterexample, range(effort + 1, MAX_HUNT_EFFORT + 1))

@@ -21,7 +21,7 @@ from .moves import (
     unbounded_variables,
     used_variables,
 )
-from .sums import is_sparse
+from .sums import group_width
 
 if TYPE_CHECKING:
     from .closer import Closer
@@ -98,7 +98,7 @@ class Attempt:
 
     def _opening_round(self) -> Iterator[Partial | None]:
         """What settles an ordinary claim, and costs little on any other."""
-        if self._variables >= SEPARATE_FROM:
+        if self._separate_first:
             yield self._separated(0)
         if self._small:
             yield self._subdivided(GLANCE)
@@ -110,7 +110,7 @@ class Attempt:
     def _round(self, level: int) -> Iterator[Partial | None]:
         many = self._variables > MANY_VARIABLES
         delicate = self.stalled or (not many and not self._closer.survey(self.goal).ordinary)
-        if level < 2 and (level == 1 or self._variables < SEPARATE_FROM):
+        if level < 2 and (level == 1 or not self._separate_first):
             yield self._separated(level)
         if delicate and self._variables > 1 and is_algebraic(self.goal):
             yield self._by_sdp(True, EXACT_COSTS, level)
@@ -128,6 +128,13 @@ class Attempt:
             yield self._by_sdp(False, SDP_COSTS, level)
         if level == 0 or not self._touches:
             yield self._subdivided(self._subdivision_boxes(level + (not delicate)))
+
+    @cached_property
+    def _separate_first(self) -> bool:
+        """Tuning the messages of wide groups costs more than a subdivision in few variables."""
+        if self._variables > MANY_VARIABLES:
+            return True
+        return self._variables >= SEPARATE_FROM and group_width(self.goal) in (1, 2)
 
     @cached_property
     def _closer(self) -> Closer:
@@ -162,7 +169,7 @@ class Attempt:
         return [*self._opening, *search.partial()] if search.done else None
 
     def _separated(self, level: int) -> Partial | None:
-        if self._variables < 2 or not is_sparse(self.goal):
+        if self._variables < 2 or group_width(self.goal) is None:
             return None
         from .sparse import Separation
 

@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 from bisect import bisect_left
+from functools import lru_cache
 
 from gmpy2 import mpq
 
 from ...kernel.goal import Goal, Literal
+from ...kernel.polynomial import normal_form
 from ...language.evaluate import Evaluator
 from ...language.expr import bit_size
 from ...language.interval import Interval, finite, to_mpfr
 from ..steps import Partial, Step, premises
-from .moves import REFUSALS, is_bound, literals, size, solved
+from .moves import REFUSALS, is_bound, linear_in, literals, size, solved
+from .numbers import enclosure
 
 END_BITS = 50
 PRECISION = 128
@@ -31,8 +34,10 @@ def narrowed(goal: Goal) -> Partial:
         before = len(steps)
         for index, literal in literals(goal):
             for name in sorted(literal.expr.variables):
-                for side in ("lower", "upper"):
-                    found = _narrowing(goal, index, name, side)
+                if goal.box[name].bounded and not _is_plain(literal):
+                    continue  # subdivision does better with such a hypothesis
+                for sign in (-1, 1):
+                    found = _narrowing(goal, index, name, sign)
                     if found is not None:
                         steps.append(found[0])
                         goal = found[1]
@@ -41,9 +46,20 @@ def narrowed(goal: Goal) -> Partial:
     return [*steps, goal]
 
 
-def _narrowing(goal: Goal, index: int, name: str, side: str) -> tuple[Step, Goal] | None:
+@lru_cache(maxsize=4096)
+def _is_plain(literal: Literal) -> bool:
+    """Whether the literal is a bound, or is short and linear in all its variables."""
+    if is_bound(literal):
+        return True
+    if size(literal.expr) > MAX_LINEAR_SIZE:
+        return False
+    moving = ([atom.op for atom in m if atom.variables] for m in normal_form(literal.expr))
+    return all(ops in ([], ["var"]) for ops in moving)
+
+
+def _narrowing(goal: Goal, index: int, name: str, sign: int) -> tuple[Step, Goal] | None:
     literal, whole = goal.literal(index), goal.box[name]
-    end, sign = (whole.lo, -1) if side == "lower" else (whole.hi, 1)
+    end, side = (whole.lo, "lower") if sign < 0 else (whole.hi, "upper")
 
     def attempt(point: mpq) -> tuple[Step, Goal] | None:
         step = ["narrow", name, side, min(max(point, whole.lo), whole.hi), index, PRECISION]
@@ -55,14 +71,12 @@ def _narrowing(goal: Goal, index: int, name: str, side: str) -> tuple[Step, Goal
     if whole.lo == whole.hi:
         return None
     bound = is_bound(literal)
-    gain = 0 if bound else _least_gain(whole, end)
     if bound or size(literal.expr) <= MAX_LINEAR_SIZE:
         point = _linear_limit(goal, literal, name, sign)
+        gain = 0 if bound else _least_gain(whole, end)
         if point is not None and sign * (end - point) > gain and (found := attempt(point)):
             return found
-        if bound:
-            return None
-    if finite(end) or size(literal.expr) * len(literal.expr.variables) > MAX_WORK:
+    if bound or finite(end) or size(literal.expr) * len(literal.expr.variables) > MAX_WORK:
         return None
     if attempt(sign * _LADDER[-1]) is None:
         return None
@@ -82,11 +96,15 @@ def _least_gain(whole: Interval, end: mpq) -> mpq:
 
 
 def _linear_limit(goal: Goal, literal: Literal, name: str, sign: int) -> mpq | None:
-    """How far the variable can go at a zero of the literal. It may be a limit on the other side."""
-    root = solved(literal.expr, name)
-    if root is None:
+    """How far a literal that is linear in the variable lets it go in the direction `sign`."""
+    parts, root = linear_in(literal.expr, name), solved(literal.expr, name)
+    if parts is None or root is None:
         return None
-    reach: Interval = Evaluator(goal.box, PRECISION).range(root) * sign
+    on_box = Evaluator(goal.box, PRECISION) if literal.expr.variables != {name} else None
+    slope = on_box.range(parts[0]) if on_box else enclosure(parts[0])
+    if literal.relation != "==" and not (slope * sign).negative:
+        return None
+    reach = (on_box.range(root) if on_box else enclosure(root)) * sign
     if abs(reach.hi) > FARTHEST and root.op != "const":
         return None
     if bit_size(reach.hi) <= 2 * END_BITS or root.op == "const":

@@ -130,6 +130,7 @@ def term_of(coefficient: mpq, factors: Sequence[Expr]) -> Expr:
     return node("mul", *factors) if coefficient == 1 else node("mul", const(coefficient), *factors)
 
 
+@lru_cache(maxsize=4096)
 def linear_in(expr: Expr, name: str) -> tuple[Expr, Expr] | None:
     """(a, b) with expr = a*x + b, where neither mentions the variable x."""
     x = var(name)
@@ -146,6 +147,7 @@ def linear_in(expr: Expr, name: str) -> tuple[Expr, Expr] | None:
     return (expression(slope), expression(rest)) if slope else None
 
 
+@lru_cache(maxsize=4096)
 def solved(expr: Expr, name: str) -> Expr | None:
     """The value of the variable at which `expr` is 0, where `expr` is linear in it."""
     parts = linear_in(expr, name)

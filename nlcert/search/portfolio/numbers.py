@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from functools import lru_cache
 
 from gmpy2 import mpq
 
@@ -15,6 +16,7 @@ PRECISION = 256
 TOLERANCES = (1e-9, 1e-7, 1e-5, 1e-3, 3e-2)
 
 
+@lru_cache(maxsize=4096)
 def enclosure(constant: Expr) -> Interval:
     return Evaluator({}, PRECISION).range(constant)
 

@@ -11,7 +11,7 @@ from ...kernel.goal import Goal, Literal
 from ...kernel.polynomial import normal_form
 from ...language.expr import Expr, node, postorder, substitute, var
 from ...language.interval import Interval
-from .moves import literals, term_of
+from .moves import conditions, literals, term_of
 
 MAX_GROUP = 6
 
@@ -82,15 +82,18 @@ def long_inequality(goal: Goal) -> int | None:
     return next((i for i in reversed(wide) if goal.literal(i).relation != "=="), None)
 
 
-def is_sparse(goal: Goal) -> bool:
-    """Whether some inequality is a sum of which most terms are in few variables."""
+def group_width(goal: Goal) -> int | None:
+    """The most variables in a group, if some inequality is a sum of mostly short terms."""
     target, widest = long_inequality(goal), group_limit(goal)
     terms = [] if target is None else narrow_summands(goal.literal(target).expr, widest)
     widths = [len(term.variables) for _, term in terms if term.variables]
-    wide = sum(width > widest for width in widths)
+    short = [width for width in widths if width <= widest]
+    wide = len(widths) - len(short)
     if len(goal.box) <= MAX_GROUP:
-        return bool(widths) and not wide
-    return bool(widths) and (2 * wide < len(widths) or (wide <= 2 and len(goal.box) > 12))
+        sparse = not wide and len(conditions(goal)) == 1
+    else:
+        sparse = wide < len(short) or (wide <= 2 and len(goal.box) > 2 * MAX_GROUP)
+    return max(short, default=1) if widths and sparse else None
 
 
 def _numbered(expr: Expr, names: list[str]) -> Expr:
