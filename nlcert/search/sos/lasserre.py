@@ -17,6 +17,7 @@ from gmpy2 import mpq
 
 from ..settings import Settings
 from .monomials import Monomial, monomials, times
+from .polish import polished
 from .pop import Fact, Pop
 from .solvers import Program, Vector, chosen_solver, triangle
 from .sparsity import chordal_cliques
@@ -24,6 +25,7 @@ from .sparsity import chordal_cliques
 LARGEST_TAIL = 0.1  # a product of an equation is left out if more of it than this has no moments
 LARGEST_CLIQUE = 60
 MOST_PRODUCTS = 400
+WORTH_POLISHING = 2.0
 DECISIVE = 3.0  # the certified bound lags far behind the estimate, which is soon right
 
 Row = tuple[dict[int, float], float]  # the coefficients of the moments, and the size of the rest
@@ -189,6 +191,10 @@ class Relaxation:
             value, error = self.certified(multipliers, moments is not None)
             if moments is not None:
                 estimate = min(value, float(self.program.objective @ moments)) - excess / 2
+                if 0 < value + error < -value * WORTH_POLISHING:
+                    for better in polished(self.program, multipliers):
+                        if (bound := sum(self.certified(better, 1))) < value / 8:
+                            yield Solution(bound, estimate, moments, better)
                 yield Solution(value + error, estimate, moments, multipliers)
             elif value + error < 0:
                 yield Solution(value + error, value, None, multipliers)

@@ -20,7 +20,7 @@ Vector: TypeAlias = NDArray[np.float64]
 # Multipliers are small beside moments, so the first scale is well below the default of SCS.
 SCS_SCALE = 0.006
 # Each stage has the iterations between two looks at the answer, and the number of looks.
-SCS_STAGES = ((50, 4), (50, 4), (100, 3))
+SCS_STAGES = ((50, 3), (50, 4), (100, 2))
 LARGEST_TRACE = 1e4  # CVXPY reports no rays, so there the multipliers are kept finite
 
 
@@ -91,6 +91,8 @@ def with_scs(program: Program, settings: Settings) -> Iterator[Iterate]:
             verbose=False,
             scale=scale,
             adaptive_scale=False,
+            acceleration_lookback=0,  # a run that is cut short may end on an unchecked guess
+            alpha=1.8,
             max_iters=iterations,
             eps_abs=1e-9,
             eps_rel=1e-9,
@@ -118,7 +120,7 @@ def with_scs(program: Program, settings: Settings) -> Iterator[Iterate]:
 def with_scs_then_clarabel(program: Program, settings: Settings) -> Iterator[Iterate]:
     """The smaller its matrices, the sooner a program that SCS has not settled goes to Clarabel."""
     largest = max(program.blocks, default=0)
-    looks = 1 if largest <= 21 else 4 if largest <= 36 else None
+    looks = 1 if largest <= 21 else 3 if largest <= 36 else None
     yield from islice(with_scs(program, settings), looks)
     if looks:
         yield from with_clarabel(program, settings)

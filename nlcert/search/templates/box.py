@@ -25,6 +25,7 @@ from .maxplus import Parabola
 from .region import Region
 
 REFINEMENTS = 4
+LARGEST_REFINED = 36  # with larger matrices a cut gains more than another solve
 HIGHEST_ORDER = 8
 
 
@@ -161,7 +162,8 @@ def bound_box(
             if attempt.proof is not None or attempt.hopeless:
                 return attempt
             gaining, shortfall = solution.estimate < shortfall * 0.7, solution.estimate
-            worthwhile = (gaining or not rounds) and (shortfall > 0 or order == 1)
+            worthwhile = (gaining or not rounds) and (order == 1 or shortfall > 0)
+            worthwhile &= max(relaxation.program.blocks, default=0) <= LARGEST_REFINED or order == 1
             if rounds < REFINEMENTS and worthwhile and _refine(attempt, shortfall):
                 pop, rounds = _lift(attempt), rounds + 1
                 continue
