@@ -27,6 +27,8 @@ from .space import Field, Hint, Space
 from .target import Target, guards
 
 _BITS = 384
+# A cost this low suggests that there is no bound, which is quicker to test than to chase.
+_RUNAWAY = -(10**9)
 _HUGE = gmpy2.mpfr(2) ** 3000
 
 
@@ -70,6 +72,8 @@ class Minimiser:
             hunt = Hunt(self.space, self.settings, effort, hints)
             for starts in self._starts(hunt, only_hints) if self.space.names else ():
                 self._descend_from(hunt, starts)
+                if effort == 1 and self.best and self.best.value < _RUNAWAY:
+                    break
             if self.best is None and not only_hints:
                 self._accept(search(self._confirmer(None), self.domain, effort, hints))
                 if self.best is not None and self.space.names:
@@ -97,7 +101,7 @@ class Minimiser:
 
     def _descend(self, hunt: Hunt, start: Array) -> _Optimum:
         system = self.feasible.system(start)
-        model, point = hunt.descend(system, self.cost, start, self._bits, legs=10)
+        model, point = hunt.descend(system, self.cost, start, self._bits, legs=2 + 3 * hunt.effort)
         return _Optimum(model.value(point, _BITS), model, point)
 
     def _descend_from(self, hunt: Hunt, starts: Array) -> None:

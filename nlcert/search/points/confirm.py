@@ -139,7 +139,8 @@ class _Neighbourhood:
         if finest is None or (self._margins(finest) < -1e-6).any():
             return
         seen = set()
-        for draft in drafts:
+        # Where the finest rounding just fails, only a simple exact point can do better.
+        for draft in drafts if self.plausible(finest) else drafts[:5]:
             self.settings.check_time()
             solved = equations.solve(draft)
             if solved is not None and self.plausible(solved) and tuple(solved.point) not in seen:

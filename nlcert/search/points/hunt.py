@@ -99,13 +99,16 @@ class Hunt:
 
     def witness(self, target: Target, confirmer: Confirmer, thorough: bool) -> Document | None:
         tries = self.count(target, 2 << min(self.effort, 5)) if thorough else 3
-        for points in self.promising(target, thorough):
-            found = self._polish(target, confirmer, points[:, :tries])
-            if found is not None:
+        settled: list[Array] = []
+        for number, points in enumerate(self.promising(target, thorough)):
+            share = tries if number < 2 else max(1, tries // 4)
+            if found := self._polish(target, confirmer, points[:, :share], settled):
                 return found
         return None
 
-    def _polish(self, target: Target, confirmer: Confirmer, points: Array) -> Document | None:
+    def _polish(
+        self, target: Target, confirmer: Confirmer, points: Array, settled: list[Array]
+    ) -> Document | None:
         """Try the best points as they are, then at their local optima, then refined."""
         systems = [target.system(point) for point in points.T]
         for system, point, score in list(zip(systems, points.T, target.scores(points)))[:2]:
@@ -116,15 +119,15 @@ class Hunt:
                 return found
         if self.effort < 2:
             return None
-        close: list[Array] = []
+        limit = len(settled) + self.effort
         for system, start in zip(systems, points.T):
             model, point = self.descend(system, None, start, target.field.bits)
             # Across a jump the piece's closure counts, not the value at the point.
             score = target.scores(np.column_stack([point, point + (start - point) * 1e-9])).max()
-            if score < _NEARLY or len(close) > self.effort:
+            if score < _NEARLY or len(settled) > limit:
                 continue
-            if not any(np.allclose(point, other, rtol=1e-5, atol=1e-7) for other in close):
-                close.append(point)
+            if not any(np.allclose(point, other, rtol=1e-5, atol=1e-7) for other in settled):
+                settled.append(point)
                 if found := settle(model, point, confirmer, self.effort):
                     return found
         return None
