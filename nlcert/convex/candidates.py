@@ -147,7 +147,9 @@ class Candidates:
             for guess in _guesses(x[:count], 1e-2):
                 yield Candidate(self._points.solution(guess, self._room(x)))
             yield self._point(x, 12)
-        elif not self.stage.constraints or self._is_inside(x):
+        elif not self.stage.constraints:  # Only new variables can be outside, and those go.
+            yield Candidate(self._point(x).solution, program.cost @ x + program.offset + budget)
+        elif self._is_inside(x):
             yield self._point(x)
         for share in (1e-2, 1):
             inside = geometry.pushed(rows, steps_within(share * budget, geometry, rows, prices))

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Callable
+from contextlib import suppress
 
 import numpy as np
 from scipy import linalg, sparse
@@ -58,6 +59,10 @@ def _factor(gram: Matrix | Vector, border: Matrix) -> Callable[[Vector], Vector]
         whole *= scale
         whole *= scale[:, None]
         whole[np.diag_indices(len(scale))] += shift
+        if size == len(scale):
+            with suppress(linalg.LinAlgError):
+                root = linalg.cho_factor(whole.T, check_finite=False)
+                return lambda side: scale * linalg.cho_solve(root, scale * side, check_finite=False)
         with warnings.catch_warnings(action="ignore"):
             factors = linalg.lu_factor(whole.T, overwrite_a=True, check_finite=False)
         return lambda side: scale * linalg.lu_solve(factors, scale * side, check_finite=False)

@@ -74,7 +74,7 @@ class Cones:
 
         def table(kind: str, width: int) -> Vector:
             firsts = np.array([part.start for part in found.get(kind, [])], dtype=int)
-            return firsts[:, None] + np.arange(width)
+            return np.asarray(firsts[:, None] + np.arange(width))
 
         return Cones(
             table("zero", 1).ravel(),
