@@ -8,8 +8,7 @@ from collections.abc import Iterable
 FUNCTIONS = {
     **{name: name for name in ("sqrt", "exp", "sin", "cos", "tan", "asin", "acos", "atan")},
     **{name: name for name in ("sinh", "cosh", "tanh", "matan", "atan2")},
-    **{"abs": "Rabs", "log": "ln", "min": "Rmin", "max": "Rmax", "if": "ite"},
-}
+} | {"abs": "Rabs", "log": "ln", "min": "Rmin", "max": "Rmax", "if": "ite"}
 CONSTANTS = {"pi": "PI", "true": "True", "false": "False"}
 WHOLE_NUMBER = "n'"  # bound in the condition under which a power is defined
 

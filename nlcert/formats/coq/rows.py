@@ -57,7 +57,7 @@ def meaning(op: str, args: list[Expr], value: Any) -> Expr:
     if op == "var":
         return var(value)
     if op == "power":
-        return args[0] ** value
+        return node("pow", args[0], value)
     return node(op, *args[:2]) if op in COMPARISONS else node(op, *args)
 
 

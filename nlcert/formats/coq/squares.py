@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from functools import lru_cache
 from itertools import zip_longest
 from typing import Any
@@ -24,22 +25,26 @@ from .knowledge import Knowledge, Unproved, half_line
 from .proofs import Apply, Curve, Step, Vector, apply, need
 from .rows import Row, meaning
 
-# CoqInterval is several times faster on few bits, and most parabolas need no more.
-SHORT_BITS, SHORT_GUARD_BITS = 20, 10
-GUARD_BITS = 32
+GUARD_BITS = 32  # Coq's ranges must lie within the kernel's, to the last bit
+PARABOLA_GUARD_BITS = 10
 
 
 @lru_cache(maxsize=4096)
 def _parabola_bits(function: Function, side: int, numbers: tuple[mpq, ...], bits: int) -> int:
+    """CoqInterval is several times faster on few bits, and a parabola's gap says how few will do."""
     lo, hi, control, c0, c1, c2 = numbers
-    check = (function, side, Interval(lo, hi), control, (c0, c1, c2))
-    pieces = check_parabola(*check, bits)
-    for fewer in range(SHORT_BITS, min(bits, 3 * SHORT_BITS), SHORT_BITS):
-        try:
-            if check_parabola(*check, fewer) <= pieces + 2:
-                return fewer + SHORT_GUARD_BITS
-        except Rejected:
-            continue
+    fewer = 16
+    for x in (lo, hi, control):
+        value, step = function.enclose(Interval.point(x), bits), x - control
+        gap = ((value - (c0 + (c1 + c2 * step) * step)) * side).lo
+        if not (value.bounded and gap > 0):
+            return bits + GUARD_BITS
+        size = abs(value).hi + abs(c1 * x)
+        fewer = max(fewer, int(size // gap).bit_length() + 6)
+    with suppress(Rejected):
+        if fewer < bits:
+            check_parabola(function, side, Interval(lo, hi), control, (c0, c1, c2), fewer)
+            return fewer + PARABOLA_GUARD_BITS
     return bits + GUARD_BITS
 
 

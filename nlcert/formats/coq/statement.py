@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from itertools import pairwise
 from typing import NamedTuple
 
 from gmpy2 import mpz
@@ -74,7 +75,7 @@ class Statement:
             low, high = problem.variables[name]
             chain = list(filter(None, (low, var(name), high)))
             if len(chain) > 1:
-                formula = node("and", *(node("<=", a, b) for a, b in zip(chain, chain[1:])))
+                formula = node("and", *(node("<=", a, b) for a, b in pairwise(chain)))
                 stated.append(
                     (Syntax("compare", trees, operators=("<=",) * len(trees[1:])), formula)
                 )

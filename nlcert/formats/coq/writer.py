@@ -8,7 +8,7 @@ from typing import Any
 
 from gmpy2 import mpq, mpz
 
-from ...language.expr import UNARY
+from ...language.expr import COMPARISONS, UNARY
 from ...language.interval import Interval, finite
 from ...language.syntax import Steps, unwind
 from .proofs import Apply, Curve, Proof, Step, Vector, apply
@@ -19,13 +19,10 @@ from .squares import GUARD_BITS
 MAX_LIST = 200
 MAX_NESTING = 20
 
-OPERATIONS = {
-    **{"add": "Sum", "mul": "Product", "neg": "Neg", "div": "Div", "pow": "Rpow", "pi": "Pi"},
-    **{op: op.title() for op in ("min", "max", "atan2", "if", "and", "or", "not")},
-    **{op: f"(Fn {op.title()})" for op in UNARY},
-    **{"<": "(Cmp Less)", "<=": "(Cmp AtMost)", ">": "(Cmp Greater)", ">=": "(Cmp AtLeast)"},
-    **{"==": "(Cmp Equal)", "!=": "(Cmp Unequal)"},
-}
+_RENAMED = {"add": "Sum", "mul": "Product", "pow": "Rpow"}
+_COMPARISONS = dict(
+    zip(COMPARISONS, ("Less", "AtMost", "Greater", "AtLeast", "Equal", "Unequal"), strict=True)
+)
 
 
 def _integer(value: int) -> str:
@@ -96,10 +93,13 @@ class Writer:
 
     def _steps(self, steps: Iterable[Step]) -> str:
         actions: list[Apply] = []
-        for evaluates, run in groupby(
-            (s.action for s in steps if s.action), lambda a: a[0] == "Eval"
-        ):
-            actions += [apply("Eval", [a.arguments[0] for a in run])] if evaluates else run
+        for action in filter(None, (step.action for step in steps)):
+            if action.constructor != "Eval":
+                actions.append(action)
+            elif actions and actions[-1].constructor == "Eval":
+                actions[-1].arguments[0].extend(action.arguments)
+            else:
+                actions.append(apply("Eval", list(action.arguments)))
         return self._term(actions)
 
     def _proof(self, proof: Proof) -> Steps[tuple[str, int]]:
@@ -135,8 +135,12 @@ class Writer:
             operation = f"(Pow {_integer(row.value)})"
         elif row.op in ("and", "or") and not row.args:
             operation = f"(Truth {self._term(row.op == 'and')})"
+        elif row.op in COMPARISONS:
+            operation = f"(Cmp {_COMPARISONS[row.op]})"
+        elif row.op in UNARY:
+            operation = f"(Fn {row.op.title()})"
         else:
-            operation = OPERATIONS[row.op]
+            operation = _RENAMED.get(row.op, row.op.title())
         return f"Row {operation} {self._list([str(self.rows[arg]) for arg in row.args])}"
 
     def module(self, hypotheses: list[tuple[Row, bool]], claim: Row, proof: Proof) -> str:

@@ -51,7 +51,8 @@ Proof.
   exists (x + y); auto using sign_add_ok with forms.
 Qed.
 Definition within X p : signed :=
-  if subset X positives then Some (p, Strict) else if subset X nonnegatives then Some (p, Weak) else None.
+  if subset X positives then Some (p, Strict) else if subset X nonnegatives then Some (p, Weak)
+  else None.
 Lemma within_ok X p x : mem X x -> denotes (u frames) p x -> is_signed (within X p).
 Proof.
   intros M D. unfold within. destruct (subset X positives) eqn:P.
@@ -94,7 +95,8 @@ Definition of_fact (x : fact) : signed :=
     if sure K i then within (sub (point q) (range K i)) (form_sub (constant q) (f i)) else None
   | Zero i => if is_value K i q0 then Some (f i, Null) else None
   | Box i =>
-    if in_box i then Some (form_sub (constant q1) (form_mul (unknown i) (unknown i)), Weak) else None
+    if in_box i then Some (form_sub (constant q1) (form_mul (unknown i) (unknown i)), Weak)
+    else None
   | Expands i => Some (form_sub (f i) (expansion frames F i), Null)
   | Clears i n =>
     match row_at i, PositiveMap.find n parabolas with
@@ -118,7 +120,8 @@ Proof.
   - destruct in_box eqn:B; [|easy]. apply in_box_ok in B.
     exists (1 - u frames i * u frames i); [auto with forms|clear -B; simpl; nra].
   - exists (v i - v i); [auto using expansion_ok with forms|now apply Rminus_diag_eq].
-  - destruct (row_at i) as [[o [|a]]|]; try easy. destruct (PositiveMap.find n _) as [p|] eqn:P; [|easy].
+  - destruct (row_at i) as [[o [|a]]|]; try easy.
+    destruct (PositiveMap.find n _) as [p|] eqn:P; [|easy].
     destruct (_ && _) eqn:C; [|easy]. apply andb_prop in C as [[A%applies_ok S]%andb_prop M].
     exists (clearance p (v a) (v i)); [unfold clearance; auto 12 with forms|].
     rewrite A. apply (parabolas_ok _ _ P), between_ok, (subset_ok _ _ _ M). now apply sure_ok.
@@ -158,7 +161,8 @@ Definition total l := fold_right plus (Some (constant q0, Weak)) (Nat.iter 20 pa
 Lemma total_ok l : Forall is_signed l -> is_signed (total l).
 Proof.
   assert (P : forall l, Forall is_signed l -> Forall is_signed (pairwise l)).
-  { fix H 2. intros k [|a ? A [|b rest B R]]; repeat constructor; trivial; [now apply plus_ok|auto]. }
+  { fix H 2. intros k [|a ? A [|b rest B R]]; repeat constructor; trivial; [now apply plus_ok|auto].
+    }
   intros L. unfold total. generalize 20%nat. intros n.
   assert (S : Forall is_signed (Nat.iter n pairwise l)) by (induction n; simpl; auto).
   induction S; [exists 0; [apply zero_ok|apply Rle_refl]|now apply plus_ok].
@@ -169,7 +173,8 @@ Definition contradictory atoms parts :=
   match total (map of_part parts) with
   | Some (p, s) =>
     match most (fun i => existsb (Pos.eqb i) boxed) (fst p) with
-    | Some top => match s with Strict => BigZ.leb top BigZ.zero | _ => negb (BigZ.leb BigZ.zero top) end
+    | Some top => match s with Strict => BigZ.leb top BigZ.zero | _ =>
+      negb (BigZ.leb BigZ.zero top) end
     | None => false
     end
   | None => false
@@ -238,7 +243,8 @@ Fixpoint refutes p (K : option state) {struct p} :=
     | Exists_ i no yes =>
       if refutes no (learn i (empty, false) K) then refutes yes (learn i (reals, true) K) else false
     | Sos atoms rows parts =>
-      let frames := fold_right (fun '(Atom i c r) => PositiveMap.add i (c, r)) (PositiveMap.empty _) atoms in
+      let frames := fold_right (fun '(Atom i c r) =>
+        PositiveMap.add i (c, r)) (PositiveMap.empty _) atoms in
       contradictory K frames (expanded frames rows) (map (fun '(Atom i _ _) => i) atoms) parts
     end
   end.
@@ -276,10 +282,12 @@ Qed.
 End Knowledge.
 
 Record certificate := Certificate {
-  rows : list row; hypotheses : list given; claim : positive; curves : list parabola; tree : proof }.
+  rows : list row; hypotheses : list given; claim : positive; curves : list parabola; tree :
+    proof }.
 Definition check c :=
   ordered (rows c) xH && forallb check_parabola (curves c) &&
-  let T := table (rows c) in refutes T (table (curves c)) (tree c) (start T (hypotheses c) (claim c)).
+  let T := table (rows c) in refutes T (table (curves c)) (tree c)
+    (start T (hypotheses c) (claim c)).
 Definition statement c point :=
   let e := model point (rows c) in
   fold_right (fun h P => granted e h -> P) (holds (e (claim c))) (hypotheses c).

@@ -48,11 +48,31 @@ Qed.
 (** More bits for a very small or large argument, as [sin x] is within [x ^ 3] of [x]. *)
 Definition fine prec q := Z.to_pos (Zpos prec + 3 * Z.abs (BigZ.to_Z
   (BigZ.sub (BigZ.log2 (BigZ.abs (numerator q))) (BigZ.log2 (denominator q))))).
+(** Near a zero of the sine or cosine CoqInterval loses relative accuracy. More bits restore it. *)
+Definition sharp prec Y :=
+  match low Y, high Y with
+  | From l _, From h _ =>
+    let size := if qle q0 l then l else h in
+    qle (qmul (qneg (qadd l h)) (qpow (whole 2) (prec - 6))) size
+  | _, _ => true
+  end.
+Fixpoint doubling at_ prec tries bits :=
+  let Y := at_ bits in
+  match tries with
+  | S tries => if sharp prec Y then Y else doubling at_ prec tries (xO bits)
+  | O => Y
+  end.
 Definition through (f : F.precision -> I.type -> I.type) prec q :=
-  let p := F.PtoP (fine prec q) in outward (f p (inward p q)).
+  doubling (fun bits => let p := F.PtoP bits in outward (f p (inward p q))) prec 3 (fine prec q).
 Lemma through_ok g f prec q y : (forall p, I.extension g (f p)) -> g (Xreal (QR q)) = Xreal y ->
   mem (through f prec q) y.
-Proof. intros E G. apply outward_ok. rewrite <- G. apply E, inward_ok. Qed.
+Proof.
+  intros E G. unfold through. set (at_ := fun bits => _).
+  assert (A : forall bits, mem (at_ bits) y)
+    by (intros; apply outward_ok; rewrite <- G; apply E, inward_ok).
+  generalize 3%nat (fine prec q). intros n. induction n; intros bits; cbn [doubling]; trivial.
+  now case sharp.
+Qed.
 
 Definition pi_at prec := outward (I.pi (F.PtoP prec)).
 Lemma pi_ok prec : mem (pi_at prec) PI. Proof. apply outward_ok, I.pi_correct. Qed.
@@ -91,7 +111,8 @@ Proof. intros L D P. destruct (MVT_cor2 f f' a b L D) as [c [E C%P]]. nra. Qed.
 Definition unless_point (at_ : bigQ -> interval) f X :=
   match only X with Some q => at_ q | None => f X end.
 Lemma unless_point_ok (g : R -> R) at_ f X x : mem X x ->
-  (forall q, x = QR q -> mem (at_ q) (g (QR q))) -> mem (f X) (g x) -> mem (unless_point at_ f X) (g x).
+  (forall q, x = QR q -> mem (at_ q) (g (QR q))) -> mem (f X) (g x) ->
+    mem (unless_point at_ f X) (g x).
 Proof.
   intros M A F. unfold unless_point. destruct only eqn:E; trivial.
   pose proof (only_ok _ _ _ E M) as ->. auto.
@@ -166,7 +187,8 @@ Qed.
 Lemma Rpower_pos x y : 0 < Rpower x y. Proof. apply exp_pos. Qed.
 Lemma root_power r n k : 0 < r -> Rpower (r ^ Pos.to_nat k) (Q2R (n # k)) = powerRZ r n.
 Proof.
-  intros P. rewrite <- Rpower_pow, Rpower_mult, powerRZ_Rpower, INR_IZR_INZ, positive_nat_Z by trivial.
+  intros P. rewrite <- Rpower_pow, Rpower_mult, powerRZ_Rpower, INR_IZR_INZ, positive_nat_Z
+    by trivial.
   f_equal. unfold Q2R. simpl. field. now apply not_0_IZR.
 Qed.
 (** A guess at the integer [k]-th root; it is checked where it is used. *)
@@ -187,12 +209,14 @@ Definition power_at prec (y : Q) q :=
 Lemma power_at_ok prec y q : 0 < QR q -> mem (power_at prec y q) (Rpower (QR q) (Q2R y)).
 Proof.
   intros P. destruct y as [n k]. unfold power_at. cbn [Qnum Qden]. generalize (qmul
-    (BigQ.Qz (guess_root k (numerator q))) (qinv (BigQ.Qz (guess_root k (denominator q))))). intros r.
+    (BigQ.Qz (guess_root k (numerator q))) (qinv (BigQ.Qz (guess_root k (denominator q))))).
+    intros r.
   destruct (if qle r q0 then _ else _) eqn:E; [|case Pos.eqb_spec; [intros ->|intros _]].
   - revert E. case qle_spec; [easy|]. rewrite QR_0. intros R <-%qeq_true.
     rewrite QR_pow, root_power by trivial. apply integer_power_ok; auto using point_ok, Rgt_not_eq.
   - rewrite <- (pow2_sqrt (QR q)) by now left. apply sqrt_lt_R0 in P.
-    rewrite (root_power _ n 2) by trivial. apply integer_power_ok; auto using Floats.sqrt_ok, Rgt_not_eq.
+    rewrite (root_power _ n 2) by trivial.
+    apply integer_power_ok; auto using Floats.sqrt_ok, Rgt_not_eq.
   - unfold Rpower. rewrite <- QR_of_Q. auto with ranges.
 Qed.
 Definition power_range prec y X := meet positives
@@ -204,7 +228,8 @@ Lemma power_range_ok prec y X x : 0 < x -> mem X x -> mem (power_range prec y X)
 Proof.
   intros P M. assert (U : forall z, 0 < QR z ->
     mem (monotone positives (power_at prec (BigQ.to_Q z)) X) (Rpower x (QR z))).
-  { intros z Z. apply (monotone_ok (fun x => Rpower x (QR z))); trivial; [| |now apply positives_ok].
+  { intros z Z. apply (monotone_ok (fun x => Rpower x (QR z))); trivial;
+      [| |now apply positives_ok].
     - intros a b A%positives_ok _ L. now apply Rlt_Rpower_l.
     - intros q Q%positives_ok. rewrite <- (QR_to_Q z). now apply power_at_ok. }
   apply meet_ok; [apply positives_ok, Rpower_pos|].
@@ -243,13 +268,15 @@ Definition wave j x := cos (x - IZR j * (PI / 2)).
 Lemma wave_period j k x : wave j x = wave (j + 4 * k) x.
 Proof.
   unfold wave. rewrite plus_IZR, mult_IZR.
-  replace (x - (IZR j + 4 * IZR k) * (PI / 2)) with (x - IZR j * (PI / 2) - 2 * (IZR k * PI)) by field.
+  replace (x - (IZR j + 4 * IZR k) * (PI / 2)) with (x - IZR j * (PI / 2) - 2 * (IZR k * PI))
+    by field.
   rewrite (cos_minus _ (2 * _)), cos_2a_sin, sin_2a, (sin_eq_0_1 (IZR k * PI)) by eauto. ring.
 Qed.
 (** A lower bound of [wave j] from those at the ends, if no trough lies between [a] and [b]. *)
 Definition wave_low prec j a s A b t B :=
   let H := half (pi_at (fine prec (qadd q1 (qmul a a)))) in
-  let guess := match low H with From h _ => floor (qmul (qadd a b) (qinv (qadd h h))) | _ => 0%Z end in
+  let guess := match low H with From h _ => floor (qmul (qadd a b) (qinv (qadd h h))) | _ =>
+    0%Z end in
   let n := (j + 4 * ((guess - j + 2) / 4))%Z in
   if subset (sub (point a) (mul (number (n - 2)) H)) nonnegatives &&
      subset (sub (mul (number (n + 2)) H) (point b)) nonnegatives
@@ -288,25 +315,31 @@ Proof.
   apply meet_ok, unless_point_ok; trivial. destruct M as [L H].
   destruct (low X) as [| |a s], (high X) as [| |h t]; trivial.
   assert (N : forall x, - wave j x = wave (j + 2) x).
-  { intros y. unfold wave. rewrite plus_IZR, <- (Ropp_involutive (cos (_ - (_ + 2) * _))), <- (neg_cos (_ - (_ + 2) * _)).
+  { intros y. unfold wave.
+    rewrite plus_IZR, <- (Ropp_involutive (cos (_ - (_ + 2) * _))), <- (neg_cos (_ - (_ + 2) * _)).
     do 2 f_equal. field. }
   assert (QR a < x \/ s = false /\ QR a = x) by (destruct s; [|destruct L]; auto).
   assert (x < QR (qneg h) \/ t = false /\ QR (qneg h) = x)
-    by (rewrite QR_neg; destruct t; simpl in H; [left|destruct H; [left|right; split; trivial]]; lra).
+    by (rewrite QR_neg; destruct t; simpl in
+    H; [left|destruct H; [left|right; split; trivial]]; lra).
   split; cbn [low high]; rewrite ?N; apply wave_low_ok; trivial; rewrite <- ?N; apply A.
 Qed.
-Definition cos_range prec X := meet unit_ (wave_range prec 0 (special 0 1 (through Floats.I.cos prec)) X).
-Definition sin_range prec X := meet unit_ (wave_range prec 1 (special 0 0 (through Floats.I.sin prec)) X).
+Definition cos_range prec X :=
+  meet unit_ (wave_range prec 0 (special 0 1 (through Floats.I.cos prec)) X).
+Definition sin_range prec X :=
+  meet unit_ (wave_range prec 1 (special 0 0 (through Floats.I.sin prec)) X).
 Lemma cos_range_ok prec X x : mem X x -> mem (cos_range prec X) (cos x).
 Proof.
   assert (E : forall x, cos x = wave 0 x) by (intros; unfold wave; f_equal; ring).
-  rewrite E. apply wave_range_ok. intros. rewrite <- E. apply special_ok; auto using cos_0, Floats.cos_ok.
+  rewrite E. apply wave_range_ok. intros. rewrite <- E.
+  apply special_ok; auto using cos_0, Floats.cos_ok.
 Qed.
 Lemma sin_range_ok prec X x : mem X x -> mem (sin_range prec X) (sin x).
 Proof.
   assert (E : forall x, sin x = wave 1 x)
     by (intros; unfold wave; rewrite <- cos_shift, <- cos_neg; f_equal; ring).
-  rewrite E. apply wave_range_ok. intros. rewrite <- E. apply special_ok; auto using sin_0, Floats.sin_ok.
+  rewrite E. apply wave_range_ok. intros. rewrite <- E.
+  apply special_ok; auto using sin_0, Floats.sin_ok.
 Qed.
 #[export] Hint Resolve cos_range_ok sin_range_ok : ranges.
 

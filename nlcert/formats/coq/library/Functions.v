@@ -7,7 +7,8 @@ Local Set Warnings "-ambiguous-paths".
 Import Coquelicot.Coquelicot.
 
 (** [f1] is the derivative of [f] at [x], and [f2] is half that of [f1]. *)
-Definition twice (f f1 f2 : R -> R) x := derivable_pt_lim f x (f1 x) /\ derivable_pt_lim f1 x (2 * f2 x).
+Definition twice (f f1 f2 : R -> R) x :=
+  derivable_pt_lim f x (f1 x) /\ derivable_pt_lim f1 x (2 * f2 x).
 Lemma taylor f f1 f2 a x : (forall t, Rmin a x <= t <= Rmax a x -> twice f f1 f2 t) ->
   exists2 t, Rmin a x <= t <= Rmax a x & f x = f a + (f1 a + f2 t * (x - a)) * (x - a).
 Proof.
@@ -19,7 +20,8 @@ Proof.
   - unfold Rmin, Rmax. case Rle_dec; lra.
   - intros t [A%is_derive_Reals B%is_derive_Reals]%D. apply is_derive_Reals. unfold g.
     auto_derive; [repeat split; eexists; eassumption|].
-    rewrite (is_derive_unique (fun t : R => f t) _ _ A), (is_derive_unique (fun t : R => f1 t) _ _ B). ring.
+    rewrite (is_derive_unique (fun t : R => f t) _ _ A),
+      (is_derive_unique (fun t : R => f1 t) _ _ B). ring.
   - exists t; [lra|]. replace (f2 t) with k; [unfold k; field; lra|]. clearbody k g.
     assert (Z : (f2 t - k) * ((x - t) * (x - a)) = 0 /\ 0 < (x - t) * (x - a))
       by (revert E T; unfold Rmin, Rmax; case Rle_dec; rewrite G; intros; split; nra).
@@ -29,37 +31,44 @@ Qed.
 Ltac derive := apply is_derive_Reals; auto_derive; trivial.
 Lemma exp_twice x : twice exp exp (fun x => exp x / 2) x. Proof. split; derive; field. Qed.
 Lemma sin_twice x : twice sin cos (fun x => - sin x / 2) x. Proof. split; derive; field. Qed.
-Lemma cos_twice x : twice cos (fun x => - sin x) (fun x => - cos x / 2) x. Proof. split; derive; field. Qed.
+Lemma cos_twice x : twice cos (fun x => - sin x) (fun x => - cos x / 2) x.
+Proof. split; derive; field. Qed.
 Lemma sinh_twice x : twice sinh cosh (fun x => sinh x / 2) x. Proof. split; derive; field. Qed.
 Lemma cosh_twice x : twice cosh sinh (fun x => cosh x / 2) x. Proof. split; derive; field. Qed.
 Lemma ln_twice x : 0 < x -> twice ln Rinv (fun x => - (/ x) ^ 2 / 2) x.
 Proof. intros P. pose proof (Rgt_not_eq _ _ P). split; derive; now field. Qed.
-Lemma tan_twice x : cos x <> 0 -> twice tan (fun x => 1 + tan x ^ 2) (fun x => tan x * (1 + tan x ^ 2)) x.
+Lemma tan_twice x :
+  cos x <> 0 -> twice tan (fun x => 1 + tan x ^ 2) (fun x => tan x * (1 + tan x ^ 2)) x.
 Proof. intros C. unfold tan. split; derive; now field. Qed.
-Lemma tanh_twice x : twice tanh (fun x => 1 - tanh x ^ 2) (fun x => - (tanh x * (1 - tanh x ^ 2))) x.
+Lemma tanh_twice x :
+  twice tanh (fun x => 1 - tanh x ^ 2) (fun x => - (tanh x * (1 - tanh x ^ 2))) x.
 Proof.
   assert (cosh x <> 0) by (unfold cosh; generalize (exp_pos x) (exp_pos (- x)); lra).
   unfold tanh. split; derive; now field.
 Qed.
-Lemma atan_twice x : twice atan (fun x => / (1 + x ^ 2)) (fun x => - (x * / (1 + x ^ 2) * / (1 + x ^ 2))) x.
+Lemma atan_twice x :
+  twice atan (fun x => / (1 + x ^ 2)) (fun x => - (x * / (1 + x ^ 2) * / (1 + x ^ 2))) x.
 Proof. assert (1 + x * (x * 1) <> 0) by nra. split; derive; field; nra. Qed.
 Lemma asin_twice x : -1 < x < 1 ->
   twice asin (fun x => / sqrt (1 - x ^ 2)) (fun x => x * / sqrt (1 - x ^ 2) / (1 - x ^ 2) / 2) x.
 Proof.
   intros X. split.
-  - apply (derive_pt_eq_1 _ _ _ (derivable_pt_asin x X)). rewrite derive_pt_asin, Rsqr_pow2. apply Rmult_1_l.
+  - apply (derive_pt_eq_1 _ _ _ (derivable_pt_asin x X)). rewrite derive_pt_asin, Rsqr_pow2.
+    apply Rmult_1_l.
   - assert (P : 0 < 1 - x ^ 2) by nra. pose proof (Rgt_not_eq _ _ (sqrt_lt_R0 _ P)).
     derive; [now repeat split|]. change (1 + - (x * (x * 1))) with (1 - x ^ 2).
     rewrite sqrt_sqrt by lra. field. lra.
 Qed.
-Lemma ramp_derivative y x : 0 < x \/ x = 0 /\ 1 < y -> derivable_pt_lim (ramp y) x (y * ramp (y - 1) x).
+Lemma ramp_derivative y x :
+  0 < x \/ x = 0 /\ 1 < y -> derivable_pt_lim (ramp y) x (y * ramp (y - 1) x).
 Proof.
   unfold ramp at 2. intros [P|[-> Y]].
   - rewrite ite_true by trivial. apply is_derive_Reals, (is_derive_ext_loc (fun x => Rpower x y)).
     + apply (filter_imp (Rlt 0)); [|now apply open_gt]. intros. unfold ramp. now rewrite ite_true.
     + now apply is_derive_Reals, derivable_pt_lim_power.
   - intros eps E. exists (mkposreal _ (Rpower_pos eps (/ (y - 1)))). simpl. intros h N H.
-    unfold ramp. rewrite Rplus_0_l, !(ite_false (0 < 0)), Rmult_0_r, !Rminus_0_r by apply Rlt_irrefl.
+    unfold ramp. rewrite Rplus_0_l, !(ite_false (0 < 0)), Rmult_0_r, !Rminus_0_r
+      by apply Rlt_irrefl.
     destruct (ite_spec (0 < h) (Rpower h y) 0) as [[P ->]|[P ->]].
     + replace (Rpower h y / h) with (Rpower h (y - 1))
         by (unfold Rminus; now rewrite Rpower_plus, Rpower_Ropp, Rpower_1).
@@ -80,7 +89,8 @@ End Calculus.
 Import Calculus.
 
 Definition closure X :=
-  let closed b := match b with From q _ => From q false | _ => b end in Ends (closed (low X)) (closed (high X)).
+  let closed b := match b with From q _ => From q false | _ => b end in
+  Ends (closed (low X)) (closed (high X)).
 Lemma closure_ok X x : mem X x -> mem (closure X) x.
 Proof.
   intros [L H]. split; simpl; [destruct (low X) as [| |q []]|destruct (high X) as [| |q []]];
@@ -91,7 +101,8 @@ Lemma no_pole_ok prec X x : no_pole prec X = true -> mem X x -> cos x <> 0.
 Proof. intros N M. revert N. now apply nonzero_ok, cos_range_ok. Qed.
 Definition tan_range prec X :=
   if no_pole prec (closure X)
-  then monotone (closure X) (fun q => div (sin_range prec (point q)) (cos_range prec (point q))) X else reals.
+  then monotone (closure X) (fun q => div (sin_range prec (point q)) (cos_range prec (point q))) X
+  else reals.
 Lemma tan_range_ok prec X x : mem X x -> mem (tan_range prec X) (tan x).
 Proof.
   intros M. unfold tan_range. destruct no_pole eqn:N; [|apply reals_ok].
@@ -109,7 +120,8 @@ Lemma cosh_range_ok prec X x : mem X x -> mem (cosh_range prec X) (cosh x).
 Proof.
   intros M. replace (cosh x) with (cosh (Rabs x))
     by (unfold Rabs, cosh; case Rcase_abs; trivial; now rewrite Ropp_involutive, Rplus_comm).
-  apply monotone_ok; [|unfold cosh; auto 7 with ranges|apply nonnegatives_ok, Rabs_pos|now apply abs_ok].
+  apply monotone_ok;
+    [|unfold cosh; auto 7 with ranges|apply nonnegatives_ok, Rabs_pos|now apply abs_ok].
   intros a b A%nonnegatives_ok _ L. apply rises with sinh; auto using derivable_pt_lim_cosh.
   intros c C. rewrite <- sinh_0. apply sinh_lt. lra.
 Qed.
@@ -189,7 +201,8 @@ Proof.
   - now apply ln_range_ok; [apply positives_ok|].
   - apply monotone_ok; auto using asin_rises, asin_at_ok.
   - apply neg_back, (monotone_ok (fun x => - acos x)); trivial.
-    + intros a b A B L. rewrite !acos_asin by now apply unit_ok. generalize (asin_rises a b A B L). lra.
+    + intros a b A B L. rewrite !acos_asin by now apply unit_ok. generalize (asin_rises a b A B L).
+      lra.
     + intros q Q. apply neg_ok, special_ok; [apply acos_1|]. rewrite acos_asin by now apply unit_ok.
       auto using asin_at_ok with ranges.
   - rewrite power_ramp; auto with ranges.
@@ -205,7 +218,8 @@ Qed.
 
 Definition no_integer Y :=
   match low Y with
-  | From q _ => let n := floor q in subset Y (Ends (From (whole n) true) (From (whole (- (n + 1))) true))
+  | From q _ => let n :=
+    floor q in subset Y (Ends (From (whole n) true) (From (whole (- (n + 1))) true))
   | _ => false
   end.
 Lemma no_integer_ok Y n : no_integer Y = true -> ~ mem Y (IZR n).
@@ -218,16 +232,19 @@ Definition provided (b : bool) X := if b then X else empty.
 Definition real_power prec X Y : knowledge :=
   (by_sign (fun _ => if no_integer Y then empty else reals)
     (join (provided (meets Y positives) zero) (provided (has_zero Y) one))
-    (fun P => unless_point (fun y => power_range prec y P) (fun Y => exp_range prec (mul Y (ln_range prec P))) Y) X,
+    (fun P => unless_point (fun y => power_range prec y P) (fun Y =>
+      exp_range prec (mul Y (ln_range prec P))) Y) X,
    subset X positives || subset X nonnegatives && subset Y nonnegatives).
-Lemma real_power_ok prec X Y x y : mem X x -> mem Y y -> covers (real_power prec X Y) (rpow x y) (rpow_domain x y).
+Lemma real_power_ok prec X Y x y :
+  mem X x -> mem Y y -> covers (real_power prec X Y) (rpow x y) (rpow_domain x y).
 Proof.
   intros A B. split; cbn [real_power fst snd].
   - intros D. apply (by_sign_ok (fun x => rpow x y)); trivial.
     + intros _ t -> T _. destruct no_integer eqn:N; [|apply reals_ok].
       destruct D as [|[|[_ [n ->]]]]; [lra..|]. now elim (no_integer_ok _ n N).
     + intros ->. destruct D as [|[[_ [P|<-]]|]]; [lra| | |tauto].
-      * rewrite rpow_zero, (meets_ok _ _ y) by (trivial; now apply positives_ok). apply join_l, number_ok.
+      * rewrite rpow_zero, (meets_ok _ _ y) by (trivial; now apply positives_ok).
+        apply join_l, number_ok.
       * rewrite rpow_integer, has_zero_ok by trivial. apply join_r, one_in.
     + intros P Pos M. rewrite rpow_positive by trivial.
       apply unless_point_ok; auto using power_range_ok. unfold Rpower. auto with ranges.
@@ -243,7 +260,8 @@ Definition any_power prec X Y : knowledge :=
     then (integer_power X z, (0 <=? z)%Z || negb (has_zero X)) else real_power prec X Y
   | None => real_power prec X Y
   end.
-Lemma any_power_ok prec X Y x y : mem X x -> mem Y y -> covers (any_power prec X Y) (rpow x y) (rpow_domain x y).
+Lemma any_power_ok prec X Y x y :
+  mem X x -> mem Y y -> covers (any_power prec X Y) (rpow x y) (rpow_domain x y).
 Proof.
   intros A B. pose proof (real_power_ok prec _ _ _ _ A B) as R. unfold any_power.
   destruct only as [q|] eqn:E; trivial. cbv zeta. destruct (_ && _) eqn:Z; trivial. clear R.
@@ -283,22 +301,26 @@ Proof.
   replace (x / y) with (- (- x / y)) by (field; lra). rewrite !atan_opp, (atan_flip (- x)); lra.
 Qed.
 Definition angle prec Y X :=
-  let upper P := if subset X positives then atan_range prec (div P X)
-    else meet positives (sub (half (pi_at prec)) (atan_range prec (div X P))) in
+  let upper P := by_sign (fun Q => add (pi_at prec) (atan_range prec (div P (neg Q))))
+    (half (pi_at prec)) (fun Q => atan_range prec (div P Q)) X in
   by_sign (fun P => neg (upper P))
-    (join (provided (meets X (neg positives)) (pi_at prec)) (provided (meets X positives) zero)) upper Y.
-Lemma angle_ok prec Y X y x : mem Y y -> mem X x -> y <> 0 \/ x <> 0 -> mem (angle prec Y X) (atan2 y x).
+    (join (provided (meets X (neg positives)) (pi_at prec))
+      (provided (meets X positives) zero)) upper Y.
+Lemma angle_ok prec Y X y x :
+  mem Y y -> mem X x -> y <> 0 \/ x <> 0 -> mem (angle prec Y X) (atan2 y x).
 Proof.
-  intros A B D. unfold angle. set (upper := fun P => if subset X positives then _ else _).
+  intros A B D. unfold angle. set (upper := fun P => by_sign _ _ _ X).
   assert (U : forall P t, 0 < t -> mem P t -> mem (upper P) (atan2 t x)).
-  { intros P t T M. unfold upper. destruct subset eqn:S.
-    - rewrite atan2_right by now apply positives_ok, (subset_ok _ _ _ S). auto with ranges.
-    - rewrite atan2_above by trivial. apply meet_ok; [|auto with ranges].
-      apply positives_ok. generalize (atan_bound (x / t)). lra. }
+  { intros P t T M. apply by_sign_ok; trivial; intros.
+    - rewrite atan2_left by lra. auto 6 with ranges.
+    - rewrite atan2_above by trivial. unfold Rdiv at 2. rewrite Rmult_0_l, atan_0, Rminus_0_r.
+      auto with ranges.
+    - rewrite atan2_right; auto with ranges. }
   apply (by_sign_ok (fun y => atan2 y x)); auto.
   - intros P t _ T M. rewrite atan2_mirror by trivial. now apply neg_ok, U.
   - intros ->. rewrite atan2_axis. destruct (ite_spec (x < 0) PI 0) as [[N ->]|[N ->]].
-    + rewrite (meets_ok X (neg _) x); [apply join_l, Floats.pi_ok|trivial|apply neg_back, positives_ok; lra].
+    + rewrite (meets_ok X (neg _) x);
+        [apply join_l, Floats.pi_ok|trivial|apply neg_back, positives_ok; lra].
     + rewrite (meets_ok X positives x); [apply join_r, number_ok|trivial|apply positives_ok; lra].
 Qed.
 
@@ -322,7 +344,8 @@ Proof.
   - split; [now apply angle_ok|intros []%orb_prop; [left|right]; eauto using nonzero_ok].
   - assert (R : mem (region f) (first xs) -> let Z := meet X (region f) in
       mem (if is_empty Z then empty else enclose prec f Z) (apply f (first xs))).
-    { intros D Z. pose proof (meet_ok _ _ _ A D) as M. rewrite (is_empty_ok Z _ M). now apply enclose_ok. }
+    { intros D Z. pose proof (meet_ok _ _ _ A D) as M. rewrite (is_empty_ok Z _ M).
+      now apply enclose_ok. }
     pose proof (region_ok f xs) as D. destruct f; try exact (nothing_known _ _);
       (split; [intros H; apply R; exact D || exact (proj2 D H)|intros S]);
       exact (proj1 D (subset_ok _ _ _ S A)) || exact (no_pole_ok _ _ _ S A).
@@ -349,16 +372,19 @@ Definition analytic_laws o X Y :=
     end
   | Atan2 =>
     if_so (subset Y positives) (is_ (slope First Second)) ++
-    if_so (subset (neg Y) positives && subset X nonnegatives) (is_ (App2 Sum (App0 Pi) (slope First Second))) ++
+    if_so (subset (neg Y) positives &&
+      subset X nonnegatives) (is_ (App2 Sum (App0 Pi) (slope First Second))) ++
     if_so (subset X positives) (is_ (minus (halved (App0 Pi)) (slope Second First))) ++
-    if_so (subset (neg X) positives) (is_ (minus (halved (App1 Neg (App0 Pi))) (slope Second First)))
+    if_so (subset (neg X) positives)
+      (is_ (minus (halved (App1 Neg (App0 Pi))) (slope Second First)))
   | _ => []
   end.
 Lemma root_law x n k : 0 < x \/ x = 0 /\ 0 < Q2R (n # k) ->
   rpow x (Q2R (n # k)) ^ Pos.to_nat k * powerRZ x (Z.max (- n) 0) = powerRZ x (Z.max n 0).
 Proof.
   intros [P|[-> P]].
-  - rewrite rpow_positive, <- Rpower_pow, Rpower_mult, !powerRZ_Rpower, <- Rpower_plus by auto using Rpower_pos.
+  - rewrite rpow_positive, <- Rpower_pow, Rpower_mult, !powerRZ_Rpower, <- Rpower_plus
+      by auto using Rpower_pos.
     f_equal. rewrite INR_IZR_INZ, positive_nat_Z. unfold Q2R. cbn [Qnum Qden].
     rewrite Rmult_assoc, Rinv_l, Rmult_1_r, <- plus_IZR by now apply not_0_IZR.
     f_equal. destruct n; simpl; auto using Z.pos_sub_diag.
@@ -372,16 +398,20 @@ Proof.
   intros A B D. assert (P : forall X x, mem X x -> subset X positives = true -> 0 < x)
     by (intros; eapply positives_ok, subset_ok; eauto).
   destruct o as [| | | | | | | | | | |[]| | | | | | |]; try apply Forall_nil; cbn [analytic_laws].
-  - apply Forall_app. split; [apply if_so_ok; intros S; now apply Rminus_diag_eq, rpow_positive, (P X)|].
-    destruct only as [q|] eqn:E; trivial. pose proof (only_ok _ _ _ E B) as Q. rewrite <- QR_to_Q in Q.
+  - apply Forall_app.
+    split; [apply if_so_ok; intros S; now apply Rminus_diag_eq, rpow_positive, (P X)|].
+    destruct only as [q|] eqn:E; trivial. pose proof (only_ok _ _ _ E B) as Q.
+    rewrite <- QR_to_Q in Q.
     destruct (BigQ.to_Q q) as [n k]. apply if_so_ok. intros N. apply Rminus_diag_eq.
     cbn [instance]. rewrite !pow_value. cbn. rewrite Q. apply root_law. rewrite <- Q.
-    destruct D as [|[[Z [|Z']]|[_ [m M]]]]; auto; [elim (no_integer_ok _ 0 N)|elim (no_integer_ok _ m N)];
+    destruct D as [|[[Z [|Z']]|[_ [m M]]]]; auto;
+      [elim (no_integer_ok _ 0 N)|elim (no_integer_ok _ m N)];
       congruence.
   - pose proof (P _ _ (neg_ok _ _ A)) as NA. pose proof (P _ _ (neg_ok _ _ B)) as NB.
     repeat (apply Forall_app; split); apply if_so_ok; intros S; apply Rminus_diag_eq.
     + now apply atan2_right, (P Y).
-    + apply andb_prop in S as [N%NB S]. apply atan2_left; [lra|now apply nonnegatives_ok, (subset_ok _ _ _ S)].
+    + apply andb_prop in S as [N%NB S].
+      apply atan2_left; [lra|now apply nonnegatives_ok, (subset_ok _ _ _ S)].
     + now apply atan2_above, (P X).
     + apply NA in S. apply atan2_below. lra.
   - apply if_so_ok. intros _. now apply Rminus_diag_eq, sqrt_sqrt.

@@ -1,6 +1,6 @@
 From Coq Require QArith Qreals List Bool Lra.
 From Bignums Require BigQ.
-Import QArith Qreals Reals List ListNotations Bool Lra BigN BigZ BigQ.
+Import QArith_base Qreals List ListNotations Bool Lra BigN BigZ BigQ Rdefinitions.
 Local Open Scope bool_scope.
 Local Open Scope R_scope.
 Local Set Bullet Behavior "Strict Subproofs". (* loading CoqInterval turns this off *)
@@ -26,6 +26,7 @@ Lemma QR_0 : QR q0 = 0. Proof. apply QR_whole. Qed.
 Lemma QR_1 : QR q1 = 1. Proof. apply QR_whole. Qed.
 Lemma QR_to_Q q : Q2R (BigQ.to_Q q) = QR q. Proof. reflexivity. Qed.
 Lemma QR_of_Q q : QR (BigQ.of_Q q) = Q2R q. Proof. apply Qeq_eqR, BigQ.spec_of_Q. Qed.
+Lemma QR_red q : QR (BigQ.red q) = QR q. Proof. apply Qeq_eqR, BigQ.spec_red. Qed.
 Lemma QR_add a b : QR (qadd a b) = QR a + QR b.
 Proof. unfold QR. rewrite <- Q2R_plus. apply Qeq_eqR, BigQ.spec_add_norm. Qed.
 Lemma QR_mul a b : QR (qmul a b) = QR a * QR b.
@@ -105,8 +106,8 @@ Definition stronger a b :=
   end.
 Lemma stronger_ok a b x : stronger a b = true -> above a x -> above b x.
 Proof.
-  destruct a as [| |p []], b as [| |q []]; simpl; try easy; case qle_spec; try easy;
-    eauto using Rlt_le, Rle_lt_trans, Rle_trans, Rlt_le_trans.
+  destruct a as [| |p []], b as [| |q []]; simpl; trivial; try discriminate; try contradiction;
+    case qle_spec; try discriminate; lra.
 Qed.
 Definition opposite b :=
   match b with Any => Never | Never => Any | From q s => From (qneg q) (negb s) end.

@@ -7,7 +7,8 @@ Variable T : PositiveMap.t row.
 Variable point_ : list R.
 Variable e : positive -> meaning.
 Definition row_at i := PositiveMap.find i T.
-Hypothesis e_row : forall i o args, row_at i = Some (Row o args) -> e i = means point_ o (map e args).
+Hypothesis e_row :
+  forall i o args, row_at i = Some (Row o args) -> e i = means point_ o (map e args).
 Hypothesis e_coherent : forall i, coherent (e i).
 Notation v i := (val (e i)).
 
@@ -15,7 +16,7 @@ Definition fits k d := covers k (val d) (defined d).
 Definition get (K : state) i : knowledge :=
   match PositiveMap.find i K, row_at i with
   | Some k, _ => k
-  | _, Some (Row (Num q) []) => (point (BigQ.of_Q q), true)
+  | _, Some (Row (Num q) []) => (point (BigQ.red (BigQ.of_Q q)), true)
   | _, Some (Row (Var _) _) => (reals, true)
   | _, _ => (reals, false)
   end.
@@ -29,7 +30,8 @@ Lemma valid_start : valid (PositiveMap.empty _).
 Proof.
   intros i. unfold get. rewrite PositiveMap.gempty.
   destruct (row_at i) as [[[] args]|] eqn:E; try exact (nothing_known _ _); rewrite (e_row i _ _ E).
-  - destruct args; [|exact (nothing_known _ _)]. split; [|easy]. simpl. rewrite numeral_ok. auto with ranges.
+  - destruct args; [|exact (nothing_known _ _)]. split; [|easy]. cbn [means value val of_real fst].
+    rewrite numeral_ok, <- (QR_red (BigQ.of_Q q)). auto with ranges.
   - split; [auto with ranges|easy].
 Qed.
 Lemma sure_ok K i : valid K -> sure K i = true -> mem (range K i) (v i).
@@ -52,7 +54,8 @@ Proof.
   assert (F : fits (X, s) (e i)) by (split; [intros; apply meet_ok|intros []%orb_prop]; auto).
   destruct s; [rewrite (is_empty_ok X (v i)) by (now apply F, F)|]; now apply valid_add.
 Qed.
-Definition bind (K : option state) f : option state := match K with Some K => f K | None => None end.
+Definition bind (K : option state) f : option state :=
+  match K with Some K => f K | None => None end.
 Lemma bind_ok K f : ok K -> (forall K, valid K -> ok (f K)) -> ok (bind K f).
 Proof. destruct K; simpl; auto. Qed.
 Fixpoint each {A} (f : A -> state -> option state) l K :=
@@ -105,7 +108,8 @@ Lemma argument_ok X args n : (forall i, In i args -> mem (X i) (v i)) ->
   mem (nth n (map X args) reals) (nth n (map val (map e args)) 0).
 Proof. revert n. induction args; intros [|n] M; simpl in *; auto with ranges. Qed.
 Lemma arithmetic_range_ok prec X o args : (forall i, In i args -> mem (X i) (v i)) ->
-  let xs := map val (map e args) in covers (arithmetic_range prec X o args) (value o xs) (domain o xs).
+  let xs := map val (map e args) in covers (arithmetic_range prec X o args) (value o xs)
+    (domain o xs).
 Proof.
   intros M xs. pose proof (argument_ok X args 0 M) as A. pose proof (argument_ok X args 1 M) as B.
   destruct o as [| | | | | | | | | | |[]| | | | | | |]; try exact (analytic_ok _ _ _ _ _ A B);
@@ -126,7 +130,9 @@ Lemma means_arithmetic o ds : arithmetic o = true ->
   means point_ o ds = of_real (value o (map val ds)) (all_defined ds /\ domain o (map val ds)).
 Proof. now destruct o. Qed.
 Lemma all_defined_ok args : all_defined (map e args) <-> forall i, In i args -> defined (e i).
-Proof. rewrite <- Forall_forall. induction args; simpl; [easy|now rewrite Forall_cons_iff, IHargs]. Qed.
+Proof.
+  rewrite <- Forall_forall. induction args; simpl; [easy|now rewrite Forall_cons_iff, IHargs].
+Qed.
 Definition arithmetic_row prec K o args : knowledge :=
   if existsb (fun i => is_empty (range K i)) args then (empty, false) else
   let k := arithmetic_range prec (range K) o args in (fst k, snd k && forallb (sure K) args).
@@ -137,7 +143,8 @@ Proof.
   assert (M : all_defined (map e args) -> forall i, In i args -> mem (range K i) (v i))
     by (rewrite all_defined_ok; intros; apply V; auto).
   destruct existsb eqn:E; split; simpl; try easy.
-  - intros [D _]. apply existsb_exists in E as [i [J E]]. now rewrite (is_empty_ok _ _ (M D i J)) in E.
+  - intros [D _]. apply existsb_exists in E as [i [J E]].
+    now rewrite (is_empty_ok _ _ (M D i J)) in E.
   - intros []. apply arithmetic_range_ok; auto.
   - intros [S A]%andb_prop. rewrite forallb_forall in A.
     assert (all_defined (map e args)) by (apply all_defined_ok; intros; now apply V, A).
@@ -185,17 +192,19 @@ Proof.
   case op_eq_dec; [|easy]. case list_eq_dec; [|easy]. intros <- <- _. now apply e_row.
 Qed.
 Definition is_gap a b g :=
-  match row_at g with Some (Row _ [_; n]) => is_row g Sum [a; n] && is_row n Neg [b] | _ => false end.
+  match row_at g with Some (Row _ [_; n]) => is_row g Sum [a; n] && is_row n Neg [b] | _ =>
+    false end.
 Lemma is_gap_ok a b g : is_gap a b g = true ->
   v g = v a - v b /\ (defined (e g) <-> defined (e a) /\ defined (e b)).
 Proof.
-  unfold is_gap. destruct (row_at g) as [[o [|x [|n []]]]|]; try easy.
+  unfold is_gap. destruct (row_at g) as [[o [|x [|n []]]]|]; try discriminate.
   intros [->%is_row_ok N%is_row_ok]%andb_prop. simpl. rewrite N. simpl. split; [reflexivity|tauto].
 Qed.
 Definition allows r G :=
   let below := meets G (neg positives) in let above := meets G positives in
   match r with
-  | Less => below | AtMost => below || has_zero G | Greater => above | AtLeast => above || has_zero G
+  | Less => below | AtMost => below || has_zero G | Greater => above | AtLeast =>
+    above || has_zero G
   | Equal => has_zero G | Unequal => below || above
   end.
 Definition contrary r :=
@@ -225,15 +234,18 @@ Definition logical_row K o args : knowledge :=
   | Or, [a; b] => (verdict (can_hold K a || can_hold K b) (can_fail K a && can_fail K b),
       sure K a && sure K b || must_hold K a || must_hold K b)
   | Cmp r, [a; b; g] =>
-    if is_gap a b g then (verdict (allows r (range K g)) (allows (contrary r) (range K g)), sure K g)
+    if is_gap a b g then
+      (verdict (allows r (range K g)) (allows (contrary r) (range K g)), sure K g)
     else (reals, false)
   | If, [c; a; b] => (join (when (can_hold K c) (range K a)) (when (can_fail K c) (range K b)),
       sure K c && implb (can_hold K c) (sure K a) && implb (can_fail K c) (sure K b))
   | _, _ => (reals, false)
   end.
-Lemma logical_row_ok K o args : valid K -> fits (logical_row K o args) (means point_ o (map e args)).
+Lemma logical_row_ok K o args :
+  valid K -> fits (logical_row K o args) (means point_ o (map e args)).
 Proof.
-  intros V. pose proof (fun i => can_hold_ok K i V) as H. pose proof (fun i => can_fail_ok K i V) as F.
+  intros V. pose proof (fun i => can_hold_ok K i V) as H.
+  pose proof (fun i => can_fail_ok K i V) as F.
   pose proof (fun i => proj2 (V i)) as S. change (forall i, sure K i = true -> defined (e i)) in S.
   destruct o; try exact (nothing_known _ _).
   - destruct args as [|c [|a [|b []]]]; try exact (nothing_known _ _). split; simpl.
@@ -244,16 +256,19 @@ Proof.
       * now rewrite H in A.
       * now rewrite F in B.
   - destruct args as [|a [|b [|g []]]]; try exact (nothing_known _ _). simpl.
-    destruct is_gap eqn:G; [|exact (nothing_known _ _)]. apply is_gap_ok in G as [E D]. split; simpl.
+    destruct is_gap eqn:G; [|exact (nothing_known _ _)]. apply is_gap_ok in G as [E D].
+    split; simpl.
     + intros M%D%V. rewrite E in M. apply verdict_ok; eauto using allows_ok, contrary_ok.
     + now intros M%S%D.
   - destruct args as [|a [|b []]]; try exact (nothing_known _ _). split; simpl.
-    + intros D. apply verdict_ok; [intros []; rewrite !H; tauto|intros N; apply orb_true_intro].
-      specialize (F a) as Fa. specialize (F b). destruct (Classical_Prop.classic (holds (e a))); tauto.
+    + intros D. apply verdict_ok;
+        [intros []; rewrite !H; trivial; clear H F S; tauto|intros N; apply orb_true_intro].
+      destruct D as [[A B]|[[]|[]]]; auto. apply Classical_Prop.not_and_or in N as []; auto.
     + intros [[[A%S B%S]%andb_prop|A%must_fail_ok]%orb_prop|B%must_fail_ok]%orb_prop; auto.
   - destruct args as [|a [|b []]]; try exact (nothing_known _ _). split; simpl.
-    + intros D. apply verdict_ok; [intros P; apply orb_true_intro|intros N; rewrite !F; tauto].
-      specialize (H a) as Ha. specialize (H b). tauto.
+    + intros D. apply verdict_ok; [intros P; apply orb_true_intro|intros N].
+      * destruct D as [[A B]|[[]|[]]]; auto. destruct P; auto.
+      * rewrite !F; auto; clear H F S; tauto.
     + intros [[[A%S B%S]%andb_prop|A%must_hold_ok]%orb_prop|B%must_hold_ok]%orb_prop; auto.
   - destruct args as [|a []]; try exact (nothing_known _ _). split; simpl; [|apply S].
     intros D. apply verdict_ok; [auto|intros P%Classical_Prop.NNPP; auto].
@@ -292,19 +307,29 @@ Proof.
   rewrite (proj1 S). tauto.
 Qed.
 Lemma ite_iff (P Q : Prop) a b : (P <-> Q) -> ite P a b = ite Q a b.
-Proof. intros E. destruct (ite_spec Q a b) as [[? ->]|[? ->]]; [apply ite_true|apply ite_false]; tauto. Qed.
+Proof.
+  intros E. destruct (ite_spec Q a b) as [[? ->]|[? ->]]; [apply ite_true|apply ite_false]; tauto.
+Qed.
+Lemma iff_and (A B C D : Prop) : (A <-> C) -> (B <-> D) -> (A /\ B <-> C /\ D). Proof. tauto. Qed.
+Lemma iff_or (A B C D : Prop) : (A <-> C) -> (B <-> D) -> (A \/ B <-> C \/ D). Proof. tauto. Qed.
+Lemma iff_imp (A B C D : Prop) : (A <-> C) -> (B <-> D) -> ((A -> B) <-> (C -> D)).
+Proof. tauto. Qed.
+Ltac piecewise :=
+  repeat first [assumption|simple apply iff_refl|simple apply iff_and|simple apply iff_or|
+    simple apply not_iff_compat|simple apply iff_imp].
 Lemma congruence o ds ds' : Forall2 alike ds ds' -> same (means point_ o ds) (means point_ o ds').
 Proof.
   intros F. destruct (arithmetic o) eqn:A.
   - rewrite !means_arithmetic by trivial.
     enough (map val ds = map val ds' /\ (all_defined ds <-> all_defined ds')) as [-> D]
-      by (split; simpl; [|rewrite D]; reflexivity).
-    induction F as [|d d' ds ds' [[E D] _] _ [Es Ds]]; simpl; [easy|]. now rewrite E, Es, D, Ds.
+      by (split; simpl; [reflexivity|piecewise]).
+    induction F as [|d d' ds ds' [[E D] _] _ [Es Ds]]; simpl; [easy|].
+    split; [congruence|piecewise].
   - assert (N : forall n, alike (nth n ds nowhere) (nth n ds' nowhere))
       by (induction F; intros [|n]; simpl; trivial; easy).
     destruct (N 0%nat) as [[Va Da] Ha], (N 1%nat) as [[Vb Db] Hb], (N 2%nat) as [[Vc Dc] _].
     destruct o; try discriminate A; split; simpl; rewrite ?Va, ?Vb, ?Vc; try reflexivity;
-      try apply ite_iff; now rewrite ?Da, ?Db, ?Dc, ?Ha, ?Hb.
+      try apply ite_iff; piecewise.
 Qed.
 
 Definition is_value K i q := sure K i && subset (range K i) (point q).
@@ -324,14 +349,15 @@ Definition takes K c i j :=
       decided (a =? j)%positive (is_row j Neg [a])
   | _ => false
   end ||
-  match row_at i with Some (Row _ [_; a; b]) => is_row i If [c; a; b] && one_of a b | _ => false end.
+  match row_at i with Some (Row _ [_; a; b]) => is_row i If [c; a; b] && one_of a b | _ =>
+    false end.
 Lemma takes_ok K c i j : valid K -> takes K c i j = true -> same (e i) (e j).
 Proof.
   intros V. assert (D : forall a b, must_hold K c && a || must_fail K c && b = true ->
     defined (e c) /\ (holds (e c) /\ a = true \/ ~ holds (e c) /\ b = true)).
   { intros a b [[C%must_hold_ok A]%andb_prop|[C%must_fail_ok A]%andb_prop]%orb_prop; tauto. }
   intros [H|H]%orb_prop; revert H.
-  - destruct (row_at c) as [[o [|a [|b [|g []]]]]|]; try easy.
+  - destruct (row_at c) as [[o [|a [|b [|g []]]]]|]; try discriminate.
     intros [[H|H]%orb_prop|H]%orb_prop; apply andb_prop in H as [H C%D].
     1, 2: apply andb_prop in H as [->%is_row_ok E%is_row_ok].
     3: apply andb_prop in H as [[->%is_row_ok E%is_row_ok]%andb_prop [_ Z]%is_value_ok]; trivial.
@@ -345,7 +371,7 @@ Proof.
     + now apply Rmax_right, Rlt_le, Rnot_ge_lt.
     + now apply Rabs_right.
     + now apply Rabs_left, Rnot_ge_lt.
-  - destruct (row_at i) as [[o [|x [|a [|b []]]]]|]; try easy.
+  - destruct (row_at i) as [[o [|x [|a [|b []]]]]|]; try discriminate.
     intros [->%is_row_ok [C [[L <-%Pos.eqb_eq]|[L <-%Pos.eqb_eq]]]%D]%andb_prop; clear D;
       split; simpl; auto using ite_true, ite_false; tauto.
 Qed.
@@ -369,7 +395,7 @@ Proof.
   intros [->%is_row_ok|H]%orb_prop.
   - rewrite (e_row _ _ _ E). apply congruence. clear E.
     induction args; constructor; auto using same_alike.
-  - destruct args as [|a [|b []]]; try easy. destruct (row_at j) as [[[]]|]; try easy.
+  - destruct args as [|a [|b []]]; try easy. destruct (row_at j) as [[[]]|]; try discriminate.
     apply andb_prop in H as [[->%is_row_ok ->%is_row_ok]%andb_prop [B Z]%is_value_ok]; trivial.
     destruct (S a) as [Va Da], (S b) as [Vb Db]. rewrite <- Vb, QR_whole in Z. split.
     + cbn [means val of_real]. rewrite pow_value. cbn. now rewrite Z, Va, rpow_integer.
@@ -409,8 +435,8 @@ Proof.
   apply bind_ok; [case is_number; auto using evaluate_ok|]. intros K V.
   destruct (if congruent _ _ _ _ then _ else _) eqn:C; trivial.
   assert (same (e i) (e j)) as [X D].
-  { destruct congruent eqn:G; [|apply orb_prop in C as []];
-      eauto using congruent_ok, same_value_ok, takes_ok. }
+  { destruct congruent eqn:G; [exact (congruent_ok _ _ _ _ V S G)|].
+    apply orb_prop in C as [C|C]; [exact (same_value_ok _ _ _ V C)|exact (takes_ok _ _ _ _ V C)]. }
   apply bind_ok; [apply bind_ok; intros; apply learn_ok; trivial; unfold fits, covers|].
   - rewrite <- X, <- D. apply V.
   - rewrite X, D. apply V.
@@ -430,7 +456,8 @@ Definition laws o X Y :=
   | Fn Abs => extreme_laws (minus Result First) (minus Result (App1 Neg First))
   | Div => [(minus (App2 Product Result Second) First, zero)]
   | Pow (Zneg n) =>
-    [(minus (App2 Product (App1 (Pow 1) Result) (App1 (Pow (Zpos n)) First)) (App1 (Pow 0) First), zero)]
+    [(minus (App2 Product (App1 (Pow 1) Result) (App1 (Pow (Zpos n)) First)) (App1 (Pow 0) First),
+      zero)]
   | _ => analytic_laws o X Y
   end.
 Lemma extreme_laws_ok o xs a b : let x := instance o xs a in let y := instance o xs b in
@@ -467,10 +494,11 @@ Proof.
   - destruct args; [easy|]. now intros ->%Pos.eqb_eq.
   - destruct args as [|a []]; try easy. now intros ->%Pos.eqb_eq.
   - intros [A ->%is_row_ok]%andb_prop. now rewrite means_arithmetic.
-  - destruct (row_at i) as [[? [|a []]]|]; try easy.
+  - destruct (row_at i) as [[? [|a []]]|]; try discriminate.
     intros [[A ->%is_row_ok]%andb_prop <-%P]%andb_prop. now rewrite means_arithmetic.
-  - destruct (row_at i) as [[? [|a [|b []]]]|]; try easy.
-    intros [[[A ->%is_row_ok]%andb_prop <-%P]%andb_prop <-%Q]%andb_prop. now rewrite means_arithmetic.
+  - destruct (row_at i) as [[? [|a [|b []]]]|]; try discriminate.
+    intros [[[A ->%is_row_ok]%andb_prop <-%P]%andb_prop <-%Q]%andb_prop.
+    now rewrite means_arithmetic.
 Qed.
 (** Row [i] spells out a law of the defined row [z]. *)
 Definition use_law z i K :=
@@ -514,7 +542,7 @@ Qed.
 Definition number_at i := match row_at i with Some (Row (Num q) _) => Some q | _ => None end.
 Lemma number_at_ok i q : number_at i = Some q -> v i = QR (BigQ.of_Q q).
 Proof.
-  unfold number_at. destruct (row_at i) as [[[]]|] eqn:E; try easy. intros [= ->].
+  unfold number_at. destruct (row_at i) as [[[]]|] eqn:E; try discriminate. intros [= ->].
   rewrite (e_row _ _ _ E). apply numeral_ok.
 Qed.
 Definition form_of F i :=
@@ -572,7 +600,8 @@ End Frames.
 (** Row [i] is [scale * row j + offset], as expanding [rows] shows. *)
 Definition link i j scale offset rows K :=
   let f := form_of (PositiveMap.empty _) (expanded (PositiveMap.empty _) rows) in
-  if sure K j && vanishes (fst (form_sub (f i) (form_add (form_scale scale (f j)) (constant offset))))
+  if sure K j &&
+    vanishes (fst (form_sub (f i) (form_add (form_scale scale (f j)) (constant offset))))
   then learn i (add (mul (point scale) (range K j)) (point offset), false) K else Some K.
 Lemma link_ok i j scale offset rows K : valid K -> ok (link i j scale offset rows K).
 Proof.

@@ -178,7 +178,9 @@ Qed.
 Lemma form_scale_ok q f x : denotes f x -> denotes (form_scale q f) (QR q * x).
 Proof. apply form_mul_ok, constant_ok. Qed.
 Lemma form_neg_ok f x : denotes f x -> denotes (form_scale (qneg q1) f) (- x).
-Proof. replace (- x) with (QR (qneg q1) * x) by (rewrite QR_neg, QR_1; ring). apply form_scale_ok. Qed.
+Proof.
+  replace (- x) with (QR (qneg q1) * x) by (rewrite QR_neg, QR_1; ring). apply form_scale_ok.
+Qed.
 Lemma form_sub_ok f g x y : denotes f x -> denotes g y -> denotes (form_sub f g) (x - y).
 Proof. intros. now apply form_add_ok, form_neg_ok. Qed.
 Lemma zero_ok : denotes (constant q0) 0. Proof. rewrite <- QR_0. apply constant_ok. Qed.
@@ -206,7 +208,8 @@ Qed.
 Lemma norm_axpy a c w : norm (axpy a c w) = a * (a * ZR (dot c c) + 2 * inner c w) + norm w.
 Proof.
   revert w. induction c as [|x c H]; intros w; [cbn [axpy dot inner]; rewrite ZR_0; ring|].
-  simpl. rewrite H, ZR_add, ZR_mul. destruct w; simpl; ring.
+  simpl. rewrite H, ZR_add, ZR_mul. generalize (ZR (dot c c)) (inner c (tl w)).
+  destruct w; cbn [norm fold_right hd tl]; intros; unfold norm; ring.
 Qed.
 Lemma combination_ok c columns : at_u (combination (dot c) columns) = inner c (roots columns).
 Proof.
@@ -217,7 +220,8 @@ Qed.
 Theorem squares_ok columns : 0 <= at_u (squares columns).
 Proof.
   replace (at_u _) with (norm (roots columns)).
-  - induction (roots columns); [apply Rle_refl|apply Rplus_le_le_0_compat; trivial; apply Rle_0_sqr].
+  - induction (roots columns);
+      [apply Rle_refl|apply Rplus_le_le_0_compat; trivial; apply Rle_0_sqr].
   - induction columns as [|[m c] rest H]; [reflexivity|]. cbn [squares roots fold_right fst snd].
     fold (roots rest). now rewrite norm_axpy, H, poly_add_ok, times_monomial_ok, poly_add_ok,
       times_monomial_ok, poly_scale_ok, combination_ok.

@@ -8,7 +8,8 @@ Inductive fn :=
 | Power (q : Q).
 Inductive comparison_ := Less | AtMost | Greater | AtLeast | Equal | Unequal.
 Inductive op :=
-  Num (q : Q) | Pi | Sum | Product | Neg | Div | Pow (z : Z) | Rpow | Min | Max | Atan2 | Fn (f : fn)
+  Num (q : Q) | Pi | Sum | Product | Neg | Div | Pow (z : Z) | Rpow | Min | Max | Atan2 | Fn (f :
+    fn)
 | Var (n : nat) | If | Cmp (r : comparison_) | And | Or | Not | Truth (b : bool).
 Inductive row := Row (o : op) (args : list positive).
 Arguments Num _%Q.
@@ -17,7 +18,8 @@ Arguments Row _ _%positive.
 
 Definition op_eq_dec (a b : op) : {a = b} + {a <> b}.
 Proof.
-  assert (forall p q : Q, {p = q} + {p <> q}) by (decide equality; auto using Z.eq_dec, Pos.eq_dec).
+  assert (forall p q : Q, {p = q} + {p <> q})
+    by (decide equality; [apply Pos.eq_dec|apply Z.eq_dec]).
   decide equality; auto using Z.eq_dec, Nat.eq_dec, bool_dec; decide equality.
 Defined.
 
@@ -163,7 +165,8 @@ Proof.
   induction rows as [|[o args] rest IH]; simpl; [eauto|]. intros k T E S [O R]%andb_prop.
   apply IH; trivial. set (d := means _ _ _). rewrite forallb_forall in O.
   assert (Old : forall j, (j < k)%positive -> lookup (PositiveMap.add k d E) j = lookup E j).
-  { intros j L. unfold lookup. rewrite PositiveMap.gso; trivial. intros ->. now apply (Pos.lt_irrefl k). }
+  { intros j L. unfold lookup. rewrite PositiveMap.gso; trivial. intros ->.
+    now apply (Pos.lt_irrefl k). }
   intros i o' args'. destruct (Pos.eq_dec i k) as [->|N].
   - rewrite PositiveMap.gss. intros [= <- <-]. split.
     + intros j [<-|L%O%Pos.ltb_lt]; auto using Pos.lt_succ_diag_r, Pos.lt_lt_succ.
@@ -199,7 +202,8 @@ Qed.
 
 (** A law is a pattern over an operation's result and arguments, and a range for its value. *)
 Inductive pattern :=
-  Result | First | Second | App0 (o : op) | App1 (o : op) (a : pattern) | App2 (o : op) (a b : pattern).
+  Result | First | Second | App0 (o : op) | App1 (o : op) (a : pattern) | App2 (o : op) (a b :
+    pattern).
 Fixpoint instance o xs p :=
   match p with
   | Result => value o xs | First => first xs | Second => second xs
