@@ -11,13 +11,13 @@ from typing import Any
 
 from gmpy2 import mpq
 
-from ..kernel.goal import Goal, claim_goal
+from ..kernel.goal import Either, Goal, claim_goal
 from ..language.errors import OutOfTime
 from ..language.interval import finite
 from ..language.problem import Problem
 from .portfolio.attempt import MANY_VARIABLES
 from .portfolio.moves import conditions
-from .prove import Portfolio, prove
+from .prove import MANY_CHOICES, Portfolio, prove
 from .settings import Outcome, Settings
 from .steps import Partial, complete, encode, open_goals
 
@@ -60,6 +60,8 @@ class _Search:
         portfolio, effort = self.portfolio, 0
         if len(self.problem.variables) > MANY_VARIABLES:
             yield self.convex()
+        if sum(isinstance(h, Either) for h in self.goal.hypotheses) >= MANY_CHOICES:
+            yield self.counterexample(0)
         while True:
             portfolio.advance()
             if portfolio.done:

@@ -3,18 +3,21 @@
 from __future__ import annotations
 
 from contextlib import suppress
+from dataclasses import replace
 
 from ..kernel.goal import Either, Goal
 from ..language.errors import OutOfTime
 from .portfolio import periodic, structure
-from .portfolio.attempt import FIRST_BOXES, GROWTH, SMALL, Attempt
+from .portfolio.attempt import FIRST_BOXES, GLANCE, GROWTH, SMALL, Attempt
 from .portfolio.bounds import narrowed
 from .portfolio.linear import farkas
 from .portfolio.moves import BITS, conditions, goal_size, ranges_of
 from .settings import Settings
 from .steps import Partial, Step, complete
+from .subdivide import Subdivision
 
 MAX_KINKS = 6
+MANY_CHOICES = 3
 MAX_REARRANGED_SIZE = 2_000
 # After this many rounds only subdivision has anything new to try.
 LAST_ROUND = 5
@@ -64,7 +67,7 @@ class Portfolio:
                 self.settings.check_time()
                 item = waiting[-1]
                 if isinstance(item, Goal):
-                    found = _rearranged(item)
+                    found = _rearranged(item, self.settings)
                     waiting[-1:] = (
                         found[::-1] if found else [Attempt(item, self.settings, prove, self.effort)]
                     )
@@ -78,12 +81,12 @@ class Portfolio:
             self.items += reversed(waiting)
 
 
-def _rearranged(goal: Goal) -> Partial | None:
+def _rearranged(goal: Goal, settings: Settings) -> Partial | None:
     """Steps that make a goal plainer. One that is large, bounded and plain costs no evaluation."""
     if len(found := narrowed(goal)) > 1:
         return found
     size, kinks = goal_size(goal), structure.kinks(goal)
-    choices = any(isinstance(h, Either) for h in goal.hypotheses)
+    choices = sum(isinstance(h, Either) for h in goal.hypotheses)
     equations = any(getattr(h, "relation", "") == "==" for h in goal.hypotheses)
     unbounded = not all(part.bounded for part in goal.box.values())
     if size > SMALL and not (choices or equations or kinks or unbounded or len(goal.box) > 12):
@@ -96,11 +99,19 @@ def _rearranged(goal: Goal) -> Partial | None:
     return (
         structure.pruned(goal)
         or (farkas(goal, ranges) if len(conditions(goal)) > 1 else None)
+        or (_without_cases(goal, settings) if choices >= MANY_CHOICES and not unbounded else None)
         or structure.cases(goal)
         or (structure.branches(goal) if len(kinks) <= MAX_KINKS else None)
         or structure.eliminated(goal, ranges)
         or periodic.one_period(goal)
     )
+
+
+def _without_cases(goal: Goal, settings: Settings) -> Partial | None:
+    """The literals alone may be contradictory, and then the cases only multiply the work."""
+    search = Subdivision(goal, replace(settings, progress=None))
+    search.run(GLANCE // 3)
+    return search.partial() if search.done else None
 
 
 def prove(goal: Goal, settings: Settings, effort: int | None = None) -> Partial:
