@@ -112,7 +112,7 @@ def against_cvxpy(only, cpu):
         def build(make=make, size=size):
             return make(size, np.random.default_rng(size))
 
-        repeats = 1 if size >= 1000 else 3
+        repeats = 1 if size >= 1000 else 7
         theirs, solved, value = best_of(repeats, build, cp.Problem.solve, clock)
         ours, _, result = best_of(repeats, build, certify, clock)
         error = width = "-"
@@ -126,6 +126,7 @@ def against_cvxpy(only, cpu):
             flush=True,
         )
     print("\nError (the distance to the enclosure) and width are relative to the optimum's size.")
+    print("Both tools have solved a small problem before the clock starts.")
     print(f"Peak memory of a process: {peak_megabytes():.0f} MB.")
 
 

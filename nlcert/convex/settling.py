@@ -164,20 +164,30 @@ class Settler:
         rows, chosen = _basis(dense * np.sqrt(room[columns]))
         equations = [self.equations[core[i]] for i in rows]
         moved = [self.unknowns[j] for j in columns[chosen]]
-        largest = [max(map(abs, state.restricted(equation, moved)[0])) for equation in equations]
+        block = dense[np.ix_(rows, chosen)]
+        peaks = zip(equations, np.abs(block).argmax(axis=1), strict=True)
+        largest = [abs(state.restricted(equation, [moved[j]])[0][0]) for equation, j in peaks]
         if not all(largest):
             return []
         scale = 2.0 ** np.array([row_shift(size, 0) for size in largest])
-        block = dense[np.ix_(rows, chosen)] * scale[:, None]
+        block *= scale[:, None]
         inverse = np.linalg.inv(block)
         peak = np.abs(inverse).max()
         spread = np.abs(inverse).sum(axis=1).max() * len(rows) + peak * np.abs(block).sum() / 2
         bits = int(np.clip(np.ceil(np.log2(3 * spread)), 8, MAX_INVERSE_BITS))
         unit = 0.99 * 2.0**bits / peak
-        # One step with exact residuals leaves a radius far below any margin.
-        residuals = np.array([float(state.sum(equation).middle) for equation in equations])
-        for key, step in zip(moved, (inverse @ (scale * residuals)).tolist(), strict=True):
-            state.values[key] -= mpq(step)
+        values = np.array([float(state.values[self.unknowns[j]]) for j in columns])
+        error = 1e-14 * (np.abs(dense) @ np.abs(values))[rows] * scale
+        radius = 4 * np.abs(inverse).sum(axis=1).max() * error.max()
+        if (
+            len(core) < len(self.equations)
+            or radius > room[columns[chosen]].min() / len(rows)
+            or radius > 1e-9
+        ):
+            # One step with exact residuals leaves a radius far below any margin.
+            residuals = np.array([float(state.sum(equation).middle) for equation in equations])
+            for key, step in zip(moved, (inverse @ (scale * residuals)).tolist(), strict=True):
+                state.values[key] -= mpq(step)
         return [
             {
                 "equations": [core[i] for i in rows],

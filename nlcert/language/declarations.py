@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 from decimal import Decimal
+from functools import lru_cache
 from math import prod
 from typing import Any
 
@@ -33,11 +34,17 @@ def _rational(text: str) -> mpq:
     return number.value
 
 
-def _rationals(values: Sequence[Any]) -> list[mpq]:
+@lru_cache(maxsize=1024)
+def _remembered(joined: str) -> tuple[mpq, ...]:
+    """A problem is read once for the search, and again from its certificate."""
+    return tuple(map(mpq, joined.split(",")[:-1]))
+
+
+def _rationals(values: Sequence[Any]) -> Sequence[mpq]:
     texts = list(values) if set(map(type, values)) == {str} else list(map(as_text, values))
     joined = ",".join([*texts, ""])
     if joined.count(",") == len(texts) and _SHORT_DECIMALS.fullmatch(joined):
-        return list(map(mpq, texts))
+        return _remembered(joined) if len(joined) < 5000 else list(map(mpq, texts))
     return list(map(_rational, texts))
 
 

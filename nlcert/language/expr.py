@@ -45,7 +45,7 @@ class Expr:
 
     def __init__(self, op: str, args: tuple[Expr, ...], value: Any) -> None:
         self.op, self.args, self.value = op, args, value
-        self.depth: int = 1 + max((arg.depth for arg in args), default=0)
+        self.depth: int = 1 + max([arg.depth for arg in args]) if args else 1
         if self.depth > MAX_DEPTH:
             raise TooLarge(f"an expression is nested more than {MAX_DEPTH} deep", "flatten it")
         names = [arg.variables for arg in args if arg.variables]
@@ -145,7 +145,9 @@ def integer_exponent(expr: Expr) -> int | None:
 def node(op: str, *operands: Operand) -> Expr:
     """Apply `op`. Arithmetic on rational constants alone is folded; nothing else is simplified,
     so no undefined point can vanish."""
-    args = tuple(a if isinstance(a, Expr) else const(a) for a in operands)
+    args = tuple([a if isinstance(a, Expr) else _SMALL.get(a) or const(a) for a in operands])
+    if (known := _NODES.get((op, args, None))) is not None and op in ARITY:
+        return known  # It passed the checks below when it was made.
     if op not in ARITY or ARITY[op] not in (None, len(args)):
         raise InputError(f"{op!r} is not an operation of {len(args)} arguments")
     for position, arg in enumerate(args):
@@ -157,7 +159,7 @@ def node(op: str, *operands: Operand) -> Expr:
         raise TooLarge(f"an exponent is larger than {MAX_EXPONENT}", "use exp and log")
     if ARITY[op] is None and len(args) == 1:
         return args[0]
-    if all(arg.op == "const" for arg in args):
+    if not [arg for arg in args if arg.op != "const"]:
         folded = _fold(op, [arg.value for arg in args])
         if folded is not None:
             return const(folded)
@@ -213,4 +215,5 @@ def substitute(expr: Expr, replacements: Mapping[Expr, Expr]) -> Expr:
     return replacements.get(expr) or done[expr]
 
 
+_SMALL = {number: const(number) for number in (0, 1, 2)}
 ZERO, ONE, PI, TRUE, FALSE = const(0), const(1), node("pi"), node("and"), node("or")

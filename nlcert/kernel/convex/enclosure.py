@@ -26,10 +26,14 @@ class Enclosures(Evaluator):
         self._inverses: dict[Expr, tuple[Interval, list[Interval]] | None] = {}
 
     def truth(self, formula: Expr) -> Truth:
-        if not is_definiteness(formula):
-            return super().truth(formula)
-        rows = self._matrix(formula.args[0].args[0])
-        return Truth.TRUE if rows and definite(rows, formula.op == ">") else ~Truth(0)
+        if is_definiteness(formula):
+            rows = self._matrix(formula.args[0].args[0])
+            return Truth.TRUE if rows and definite(rows, formula.op == ">") else ~Truth(0)
+        if formula.op in ("<", "<=", ">", ">=") and all(map(self.defined, formula.args)):
+            small, large = map(self.range, formula.args[:: 1 if "<" in formula.op else -1])
+            if small.hi < large.lo:  # Mostly so, and it spares a node for the difference.
+                return Truth.TRUE
+        return super().truth(formula)
 
     def _matrix(self, listed: Expr) -> list[list[Interval]] | None:
         """None unless every entry is certainly defined and finite."""
