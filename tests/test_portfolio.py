@@ -1,7 +1,9 @@
 """The portfolio proves each kind of delicate claim, and never one that is just false."""
 
+import pickle
 import random
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 from gmpy2 import mpq
@@ -14,6 +16,7 @@ from nlcert.language.parser import parse
 from nlcert.language.printer import show
 from nlcert.language.problem import read_problem
 from nlcert.search.decide import decide
+from nlcert.search.portfolio import sparse
 from nlcert.search.portfolio.closer import Closer
 from nlcert.search.portfolio.numbers import guesses
 from nlcert.search.portfolio.survey import Survey
@@ -211,3 +214,19 @@ LONG_SUMS = {
 @pytest.mark.parametrize("kind", LONG_SUMS)
 def test_a_long_sum_is_separated(kind):
     assert "separate" in {step[0] for step in proof_of(LONG_SUMS[kind])}
+
+
+def test_groups_are_shared_out_without_changing_the_proof(monkeypatch):
+    monkeypatch.setattr(sparse, "GOALS_A_TASK", 2)
+    terms = " + ".join(f"x{i}*(1 + {i}/99 - x{i})" for i in range(14))
+    line = in_many(f"{terms} <= 4", 14, "0:1")
+    with ThreadPoolExecutor(1) as pool:
+        submitted = []
+        monkeypatch.setattr(pool, "submit", _recording(pool.submit, submitted))
+        steps = prove(claim_goal(problem(line)), Settings(jobs=2, executor=lambda: pool), 3000)
+    assert len(submitted) > 4
+    assert encode(steps) == encode(proof_of(line))
+
+
+def _recording(submit, tasks):
+    return lambda *task: tasks.append(pickle.dumps(task)) or submit(*task)

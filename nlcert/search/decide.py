@@ -7,6 +7,7 @@ import time
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
+from itertools import count
 from typing import Any
 
 from gmpy2 import mpq
@@ -21,6 +22,7 @@ from .prove import MANY_CHOICES, Portfolio, prove
 from .settings import Outcome, Settings
 from .steps import Partial, complete, encode, open_goals
 
+FEW_VARIABLES = 3
 MAX_HINTS = 8
 MAX_HUNT_EFFORT = 4
 # This share of the time is kept for the best bound on a claim that stays open.
@@ -57,19 +59,19 @@ class _Search:
         yield from map(self.counterexample, range(2, MAX_HUNT_EFFORT + 1))
 
     def by_portfolio(self) -> Iterator[Proof | None]:
-        portfolio, effort = self.portfolio, 0
-        if len(self.problem.variables) > MANY_VARIABLES:
-            yield self.convex()
+        portfolio, effort, variables = self.portfolio, 0, len(self.problem.variables)
+        # The more variables, the likelier that convexity is what makes the claim tractable.
+        convex_round = 0 if variables > MANY_VARIABLES else 1 if variables > FEW_VARIABLES else 2
         if sum(isinstance(h, Either) for h in self.goal.hypotheses) >= MANY_CHOICES:
             yield self.counterexample(0)
-        while True:
+        for number in count():
+            if number == convex_round:
+                yield self.convex()
             portfolio.advance()
             if portfolio.done:
                 yield _claim(portfolio.partial())
             effort += 1
             yield self.counterexample(min(effort, MAX_HUNT_EFFORT))
-            if effort == 1 and len(self.problem.variables) <= MANY_VARIABLES:
-                yield self.convex()
             if effort == 1 and any(len(conditions(case.goal)) > 2 for case in portfolio.open):
                 effort += 1  # what several constraints leave may be too thin to sample
                 yield self.counterexample(effort)

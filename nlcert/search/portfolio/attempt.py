@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
-from dataclasses import replace
+from collections.abc import Iterator
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -13,6 +12,7 @@ from ..steps import Partial
 from ..subdivide import Subdivision
 from .moves import (
     Chain,
+    Prover,
     goal_size,
     is_algebraic,
     is_bound,
@@ -47,7 +47,7 @@ class Attempt:
         self,
         goal: Goal,
         settings: Settings,
-        prove: Callable[[Goal, Settings, int], Partial],
+        prove: Prover,
         effort: int | None,
     ) -> None:
         self.goal, self.settings, self._prove, self._effort = goal, settings, prove, effort
@@ -173,8 +173,7 @@ class Attempt:
             return None
         from .sparse import Separation
 
-        quiet, boxes = replace(self.settings, progress=None), self._boxes(level + 1)
-        return Separation(quiet, lambda part: self._prove(part, quiet, boxes), level).refute(
+        return Separation(self.settings, self._prove, self._boxes(level + 1), level).refute(
             self.goal
         )
 

@@ -11,9 +11,9 @@ from typing import TypeAlias
 from gmpy2 import mpq
 
 from ...kernel.algebra import MAX_MULTIPLE
-from ...kernel.polynomial import Budget
+from ...kernel.polynomial import Budget, normal_form
 from ...language.errors import Rejected
-from ...language.expr import ONE, Expr, const, integer_exponent, node, postorder
+from ...language.expr import Expr, const, integer_exponent, node, postorder
 from ...language.functions import Power, function_of
 from .moves import term_of
 
@@ -155,10 +155,10 @@ class Expander:
             return reduce(self.times, [base] * abs(exponent), UNIT)
         if isinstance(function := function_of(expr), Power) and args[0]:
             return self._term({expr.args[0]: function.exponent}, mpq(1))
-        if expr.op == "exp" and len(args[0]) == 1:
-            ((m, c),) = args[0].items()
+        if expr.op == "exp" and len(exponent_form := normal_form(expr.args[0])) == 1:
+            ((m, c),) = exponent_form.items()
             if c.denominator == 1 and abs(c) <= MAX_MULTIPLE:
-                return _single(node("exp", product_of(dict(m)) if m else ONE), c)
+                return _single(node("exp", node("mul", *m)), c)
         return _single(expr)
 
     def _inverse(self, expr: Expr) -> Form:

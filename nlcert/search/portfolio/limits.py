@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from itertools import islice
 from typing import NamedTuple
 
 import gmpy2
@@ -195,7 +196,7 @@ def invert(survey: Survey) -> Iterator[Partial]:
 def tame(survey: Survey) -> Iterator[Partial]:
     """Near an end, make a variable of each bounded function of an unbounded argument."""
     for end in _ends(survey)[:2]:
-        for before, near, after in end.pieces(survey.goal):
+        for before, near, after in islice(end.pieces(survey.goal), 3):
             chain = Chain(near)
             while (term := _wild_term(chain.goal)) is not None:
                 chain.rename(term)

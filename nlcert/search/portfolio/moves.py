@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import lru_cache
 from itertools import count
 
@@ -14,6 +14,7 @@ from ...kernel.ranges import Ranges
 from ...language.errors import InputError, Rejected
 from ...language.expr import ONE, ZERO, Expr, const, node, postorder, var
 from ...language.interval import Interval
+from ..settings import Settings
 from ..steps import Partial, Step, applied, premises
 
 BITS = 64
@@ -22,6 +23,10 @@ REFUSALS = (Rejected, InputError)
 
 
 Identity = tuple[tuple[tuple[str, Interval], ...], tuple[Hypothesis, ...]]
+
+
+# From a goal and the boxes that it may take.
+Prover = Callable[[Goal, Settings, int], Partial]
 
 
 class Chain:

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from concurrent.futures import Future
+from dataclasses import replace
+from itertools import takewhile
 
 import numpy as np
 from gmpy2 import mpq
@@ -13,12 +15,13 @@ from ...language.expr import ONE, Expr, const, node, postorder, substitute, var
 from ...language.interval import Interval
 from ..numeric import Array, to_float
 from ..settings import Settings
-from ..steps import Partial, applied, complete
+from ..steps import Partial, applied, complete, continued, open_goals
 from .messages import Decomposition, window
 from .moves import (
     BITS,
     REFUSALS,
     Chain,
+    Prover,
     by_ranges,
     expression,
     fresh_name,
@@ -30,6 +33,7 @@ from .numbers import guesses, simplest
 from .sums import Group, group_limit, grouped, long_inequality, narrow_summands, position
 from .survey import approximate
 
+GOALS_A_TASK = 16
 MAX_LINKS = 6
 MAX_SPLITS = 24
 MAX_ROUNDS = 30
@@ -41,8 +45,8 @@ DEGREES = (2, 6)
 class Separation:
     """`prove` works on one group's goal. A higher `level` gives every group its own messages."""
 
-    def __init__(self, settings: Settings, prove: Callable[[Goal], Partial], level: int) -> None:
-        self.settings, self.prove, self.level = settings, prove, level
+    def __init__(self, settings: Settings, prove: Prover, effort: int, level: int) -> None:
+        self.settings, self.prove, self.effort, self.level = settings, prove, effort, level
         self.splits = MAX_SPLITS * (1 + 3 * level)
 
     def refute(self, goal: Goal) -> Partial | None:
@@ -92,16 +96,34 @@ class Separation:
             return None
         for exactly in (False, True) if touching else (False,):
             partial = _separation(goal, links, groups, constants, plan, exactly)
-            steps: Partial = []
-            for item in partial or ():
-                found: Partial = self.prove(item) if isinstance(item, Goal) else [item]
-                if not complete(found):
-                    break
-                steps += found
-            else:
-                if steps:
-                    return steps
+            proofs = None if partial is None else self._prove_all(open_goals(partial))
+            if partial is not None and proofs is not None:
+                return _filled(partial, proofs)
         return None
+
+    def _prove_all(self, goals: list[Goal]) -> list[Partial] | None:
+        settings = self.settings
+        alone = replace(settings, executor=None, progress=None, jobs=1)
+        tasks = [
+            (self.prove, goals[start : start + GOALS_A_TASK], alone, self.effort)
+            for start in range(0, len(goals), GOALS_A_TASK)
+        ]
+        pool = settings.executor() if settings.executor and len(tasks) > 2 * settings.jobs else None
+        futures: dict[int, Future[list[Partial] | None]] = {}
+        proofs: list[Partial] = []
+        for number, task in enumerate(tasks):
+            for ahead in range(number, min(number + settings.jobs, len(tasks))):
+                if pool is not None and ahead not in futures:
+                    futures[ahead] = pool.submit(_prove_each, *tasks[ahead])
+            # A task whose worker died is done again here.
+            shared = number in futures and futures[number].exception() is None
+            found = futures[number].result() if shared else _prove_each(*task)
+            if found is None:
+                return None
+            proofs += found
+            if settings.progress is not None and len(tasks) > 1:
+                settings.progress(len(proofs) / len(goals))
+        return proofs
 
     def _tune(self, plan: Decomposition) -> float:
         """Lower the sum of the maxima until it is well below 0, or stops falling."""
@@ -124,6 +146,18 @@ class Separation:
                 break
         _, plan.messages, plan.weights = best
         return best[0]
+
+
+def _prove_each(
+    prove: Prover, goals: list[Goal], settings: Settings, effort: int
+) -> list[Partial] | None:
+    proofs = list(takewhile(complete, (prove(goal, settings, effort) for goal in goals)))
+    return proofs if len(proofs) == len(goals) else None
+
+
+def _filled(partial: Partial, proofs: list[Partial]) -> Partial:
+    remaining = iter(proofs)
+    return continued(partial, lambda _: next(remaining))
 
 
 def _link(chain: Chain, target: int, widest: int) -> list[int] | None:
