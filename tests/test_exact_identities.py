@@ -44,6 +44,7 @@ TRUE = {
     "irrational zero": ((0, 1), "a*(1 - a^2) <= 2/(3*sqrt(3))"),
     "awkward zero": ((-1, 2), "(a - 0.37)^2*(a + b + 2) + b^2 - 0.246*b + 0.015129 >= 0"),
     "far from the origin": ((1000, 1001), "(a - 1000)*(1001 - a) <= 1/4"),
+    "wide box": (("-1e12", "1e12"), "a*b - a^2 - b^2 + a + b <= 1"),
     "tangent": (("1/2", 3), "log(a) <= a - 1"),
 }
 FALSE = {

@@ -75,7 +75,9 @@ def _coordinates(span: Interval) -> tuple[mpq, mpq]:
     width = span.hi - span.lo
     centre = widened(span, 4).lo if abs(span.middle) > 4 * width else mpq(0)
     reach = magnitude(abs(span - centre).hi)
-    return centre, mpq(1) if not centre and mpq(1, 2) <= reach <= 16 else reach
+    # A very wide range seldom tells the scale of the problem.
+    unscaled = not centre and (mpq(1, 2) <= reach <= 16 or reach > 512)
+    return centre, mpq(1) if unscaled else reach
 
 
 class System:
