@@ -1,6 +1,7 @@
 """The global route of `bound`, and the margin of a claim that stays open."""
 
 import json
+import time
 from dataclasses import dataclass, field
 
 import pytest
@@ -82,6 +83,7 @@ def test_infeasibility_is_proved(stated):
         maximum("tan(x)", x=(0, "pi/2")),
         minimum("1/(cos(x) - x)", x=(0, 1)),
         maximum("1/(1 - x^2 - y^2)", ["x^2 + y^2 < 1"], x=FREE, y=FREE),
+        maximum("x/(x^2 + y^2)", x=(-1, 1), y=(-1, 1)),
         maximum("x", ["y >= x^2"], x=FREE, y=FREE),
         minimum("x", ["x^2 - y^2 == 1"], x=FREE, y=FREE),
         minimum("x^2 + y^2 - 2.01*x*y", x=FREE, y=FREE),
@@ -92,27 +94,27 @@ def test_unboundedness_is_proved(stated):
 
 
 @dataclass(frozen=True)
-class Interruptible(Settings):
-    """Time runs out once something is put into `alarm`."""
+class Hurried(Settings):
+    """Its clock is ahead by the sum of `skipped`."""
 
-    alarm: list = field(default_factory=list)
+    skipped: list = field(default_factory=list)
 
     def seconds_left(self):
-        return 0 if self.alarm else 1000
+        return super().seconds_left() - sum(self.skipped)
 
 
 def test_out_of_time_keeps_the_best_bounds(monkeypatch):
-    """The prover manages only bounds that are 0.01 off, and time runs out in its second round."""
-    settings, prove, tight = Interruptible(), ladder.prove, []
+    prove = ladder.prove
 
-    def weak(goal, settings, effort):
+    def slow(goal, settings, effort):
+        """Uses up all its time on a bound that is less than 0.01 off."""
         if value_at(goal.hypotheses[-1].expr, {"x": mpq(1, 2)}) < -mpq(1, 100):
             return prove(goal, settings, effort)
-        tight.append(effort)
-        settings.alarm.extend(tight[2:])
+        settings.skipped.append(settings.seconds_left())
         return [goal]
 
-    monkeypatch.setattr(ladder, "prove", weak)
+    monkeypatch.setattr(ladder, "prove", slow)
+    settings = Hurried(deadline=time.time() + 1000)
     outcome, established = solved(minimum("x^2 - x", x=(0, 1)), settings=settings)
     assert "out of time" in outcome.message
     assert outcome.resisted == {"x": (0, 1)}

@@ -127,6 +127,8 @@ IN_THE_PLANE = claim("1 < 0", x=FREE, y=FREE)
             witness(systems=[ROOT_TWO, ({"y": ["1.4149", "1.4151"]}, ["y - x"], [[1]])]),
             "Krawczyk",
         ),
+        (ANYWHERE, witness({"x": 0}, systems=[({}, [], [])] * 2), "more systems than variables"),
+        (ANYWHERE, witness({"x": 0}, zeros=[("x", "0", [])] * 101), "more than 100 zeros"),
         # Terms that are not 0
         (ANYWHERE, witness({"x": 1}, zeros=[("sin(x)", "0", [])]), "not shown to be equal"),
         (ANYWHERE, witness({"x": 1}, zeros=[("sin(x)", "sin(x)", [])]), "not shown to be 0"),

@@ -19,6 +19,7 @@ from .identity import equal
 from .ranges import Ranges
 from .reading import Terms, precision, rational, record, sequence
 
+MAX_ZEROS = 100
 _DECIDED = (Truth.TRUE, Truth.FALSE, Truth.UNDEFINED)
 
 
@@ -62,11 +63,16 @@ class Witness:
             self._fix(name, const(rational(value)))
         for name, index in table(parts.get("closed", {}), "the closed forms").items():
             self._fix(name, self._terms.real(index, Goal({})))
-        for system in sequence(parts.get("systems", []), "the systems"):
+        systems, zeros = (
+            sequence(parts.get(key, []), f"the {key}") for key in ("systems", "zeros")
+        )
+        if len(systems) > len(problem.variables) or len(zeros) > MAX_ZEROS:
+            raise Rejected(f"there are more systems than variables, or more than {MAX_ZEROS} zeros")
+        for system in systems:
             self._solve(system)
         if self.point.keys() != problem.variables.keys():
             raise Rejected("the witness must give exactly the problem's variables")
-        for entry in sequence(parts.get("zeros", []), "the zeros"):
+        for entry in zeros:
             self._vanish(*sequence(entry, "a zero", 3))
         self.point = {name: self.point[name] for name in problem.variables}
         for what, formula in domain_conditions(problem):

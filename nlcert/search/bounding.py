@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
-import numpy as np
 from gmpy2 import mpq
 
 from ..kernel.goal import Goal, domain_goal
@@ -16,17 +15,16 @@ from ..language.errors import OutOfTime
 from ..language.expr import bit_size
 from ..language.interval import finite
 from ..language.problem import Problem
-from .ladder import Ladder
+from .ladder import FIRST_BOXES, GROWTH, Ladder
 from .points.best import Minimiser
 from .points.curves import diverging_curve
-from .points.hunt import Hunt
 from .points.rounding import shortest_decimal
 from .prove import prove
 from .settings import Outcome, Settings
 from .steps import complete, encode, number, open_goals
 
-_FIRST_BOXES = 2000
-_GROWTH = 8
+# This share of the time is kept for a looser bound.
+_FALLBACK_SHARE = 0.2
 # With this many rounds, of which none changed anything, more would not either.
 _IDLE_ROUNDS = 3
 _MAX_ROUNDS = 60
@@ -39,12 +37,12 @@ class _Enclosure:
         self.problem, self.settings = problem, settings
         self.sign = 1 if problem.sense == "minimize" else -1
         self.points = Minimiser(problem, settings, tol)
-        self.bounds = Ladder(lambda value: better_goal(problem, self.sign * value), settings)
+        self.bounds = Ladder(lambda value: better_goal(problem, self.sign * value))
         self.stuck: list[Goal] = []
 
     def run(self) -> dict[str, Any] | None:
         """A proof that settles the question, or None once further rounds promise nothing."""
-        effort, boxes, idle = 1, _FIRST_BOXES, 0
+        effort, boxes, idle = 1, FIRST_BOXES * GROWTH, 0
         self._bound_by_ranges()
         self.points.improve(effort)
         for _ in range(_MAX_ROUNDS):
@@ -54,11 +52,10 @@ class _Enclosure:
             hints = [goal.box for goal in self.stuck]
             if self.points.improve(effort, hints, only_hints=True):
                 continue
-            self._fall_back(boxes // 2)
             effort += 1
             if self.points.improve(effort, hints):
                 continue
-            idle, boxes = (idle + 1) * (hints == before), boxes * _GROWTH
+            idle, boxes = (idle + 1) * (hints == before), boxes * GROWTH
             if idle == _IDLE_ROUNDS:
                 break
         return None
@@ -71,7 +68,7 @@ class _Enclosure:
             if Ranges(self.bounds.goal_of(value)).contradictory and self.settings.method == "auto":
                 self.bounds.value, self.bounds.derivation = value, encode([["range", 64]])
             else:
-                self.bounds.attempt(value, 1)
+                self.bounds.attempt(value, self.settings, 1)
 
     def _conclude(self, effort: int, boxes: int) -> dict[str, Any] | None:
         best = self.points.best
@@ -83,13 +80,8 @@ class _Enclosure:
             return {"kind": "optimum", "unbounded": curve}
         gap = self.points.allowance(best.value) * 99 / 100
         wanted = shortest_decimal(best.value - gap, best.value - gap * 9 / 10)
-        self.stuck = self.bounds.attempt(wanted, boxes)
+        self.stuck = self.bounds.attempt(wanted, self.settings, boxes)
         return None if self.stuck else self.proof()
-
-    def _fall_back(self, boxes: int) -> None:
-        if self.points.best is not None:
-            top = self.points.best.value
-            self.bounds.climb(top, self.points.allowance(top), boxes, failures=1)
 
     def proof(self) -> dict[str, Any] | None:
         """Whatever sides there are."""
@@ -118,12 +110,15 @@ class _Enclosure:
 
 def enclose_optimum(problem: Problem, settings: Settings, tol: mpq) -> Outcome:
     """Enclose the infimum or supremum to within `tol`, or show that it is infinite."""
-    enclosure, late = _Enclosure(problem, settings, tol), True
+    left = settings.seconds_left()
+    early = replace(settings, deadline=settings.deadline - _FALLBACK_SHARE * min(left, 1e9))
+    enclosure = _Enclosure(problem, early, tol)
     with suppress(OutOfTime):
-        proof = enclosure.run()
-        if proof is not None:
+        if (proof := enclosure.run()) is not None:
             return Outcome(proof)
-        late = settings.seconds_left() <= 0
+    late, best = early.seconds_left() <= 0, enclosure.points.best
+    if best is not None:
+        enclosure.bounds.climb(best.value, enclosure.points.allowance(best.value), settings)
     box = enclosure.stuck[0].box if enclosure.stuck else {}
     resisted = {
         name: (part.lo if finite(part.lo) else None, part.hi if finite(part.hi) else None)
@@ -133,31 +128,10 @@ def enclose_optimum(problem: Problem, settings: Settings, tol: mpq) -> Outcome:
     return Outcome(enclosure.proof(), enclosure.advice(late), resisted)
 
 
-def attain(
-    problem: Problem, settings: Settings, point: Mapping[str, float], slack: mpq
-) -> tuple[mpq, dict[str, Any]] | None:
-    """A value of the objective and a witness that reaches it, near a solver's `point`.
-
-    The point need only be nearly feasible. The value is at most `slack` worse than that there.
-    """
-    points = Minimiser(problem, settings, slack)
-    space = points.space
-    with np.errstate(all="ignore"):
-        start = space.clip(space.offsets(mpq(point.get(name, 0)) for name in space.names))
-        hunt = Hunt(space, settings, 1)
-        model = hunt.piece(points.feasible.system(start), points.cost, start, None)
-        points.attain(hunt, model, start, slack)
-    if points.best is None:
-        return None
-    return points.best.value * (1 if problem.sense == "minimize" else -1), points.best.witness
-
-
 def best_margin(problem: Problem, settings: Settings) -> dict[str, Any] | None:
     """A proof of kind "margin", with the best bound that is proved by the deadline."""
-    ladder = Ladder(lambda margin: margin_goal(problem, margin), settings)
-    with suppress(OutOfTime):
-        for boxes in (_FIRST_BOXES // _GROWTH, _FIRST_BOXES, _FIRST_BOXES * _GROWTH):
-            ladder.climb(mpq(0), mpq(1, 10**16), boxes, failures=3)
+    ladder = Ladder(lambda margin: margin_goal(problem, margin))
+    ladder.climb(mpq(0), mpq(1, 10**16), settings)
     if ladder.value is None:
         return None
     return {"kind": "margin", "value": number(ladder.value), "derivation": ladder.derivation}

@@ -120,7 +120,7 @@ class Minimiser:
                 allowance = self.allowance(mpq(cost))
                 if self.best and self.best.value - cost < allowance / 20:
                     break
-                if self.attain(hunt, model, point, allowance / 4):
+                if self._attain(hunt, model, point, allowance / 4):
                     break
 
     def _noisy(self, optimum: _Optimum) -> bool:
@@ -129,7 +129,7 @@ class Minimiser:
         error = max(self.tol / 10, max(self.tol / 10, 1e-13) * abs(precise))
         return bool(abs(optimum.point).max() < 1e6 and abs(rough - precise) > error)
 
-    def attain(self, hunt: Hunt, model: Model, point: Array, slack: mpq) -> bool:
+    def _attain(self, hunt: Hunt, model: Model, point: Array, slack: mpq) -> bool:
         """Offer as `best` a witness near `point`, whose cost is at most `slack` higher."""
         bits = 0
         if slack < 1e-10 * max(1, abs(model.value(point, _BITS))):

@@ -25,7 +25,7 @@ from .confirm import Document
 from .equations import Draft, Equations
 from .explore import inner_terms
 from .hunt import Hunt
-from .rounding import recognised, roundings, shortest_decimal, simplest
+from .rounding import roundings, simplest
 from .target import risks
 
 _T = var(PARAMETER)
@@ -128,14 +128,15 @@ def _mixtures(
     space, stays, moves = minimiser.space, [], []
     waves = any(part.op in ("sin", "cos", "tan") for part in postorder([minimiser.cost]))
     for x, ends, part in zip(space.exact(far), space.ends, space.box.values()):
-        error = mpq(1, 10**7) * max(1, abs(x))
-        near, fraction = shortest_decimal(x - error, x + error), recognised(x, error, 10)
-        pole = const(near if fraction is None else fraction)
-        steady = [near, 1, 0, -1, 2, mpq(1, 2), part.lo + 1, part.hi - 1, part.middle]
+        errors = [max(1, abs(x)) * mpq(1, 10**places) for places in (3, 7)]
+        near = list(dict.fromkeys(simplest(x - error, x + error) for error in errors))
+        steady = [*near, 1, 0, -1, 2, mpq(1, 2), part.lo + 1, part.hi - 1, part.middle]
         stays.append(
-            [const(c) for c in steady if part.lo <= c <= part.hi and abs(c) < 1e9] or [pole]
+            [const(c) for c in steady if part.lo <= c <= part.hi and abs(c) < 1e9] or [const(x)]
         )
-        options = [pole + sign / rate for sign in (ONE, -ONE) for rate in _RISING[:2]]
+        options = [
+            const(c) + sign / rate for c in near for sign in (ONE, -ONE) for rate in _RISING[:2]
+        ]
         for end, sign in zip(ends, (-ONE, ONE)):
             if end is None:
                 options += [sign * rate for rate in _RISING + _PERIODIC * waves]
