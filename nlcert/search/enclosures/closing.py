@@ -134,7 +134,7 @@ def close(rows: Rows, tables: Tables, costs: Array, most_parts: int) -> Closing:
         np.zeros((count, n)),
         np.zeros((count, k)),
     )
-    by_span = (rows.highs < 0).any(axis=1)
+    by_span: Array = np.asarray((rows.highs < 0).any(axis=1))
     cheapest = np.where(rows.highs < 0, costs, np.inf).argmin(axis=1)
     for box in np.flatnonzero(by_span).tolist():
         found.leaves[box] = Leaf([int(cheapest[box])], [], 0)
@@ -143,7 +143,8 @@ def close(rows: Rows, tables: Tables, costs: Array, most_parts: int) -> Closing:
     alive, parts = ~by_span, np.ones(count, int)
     owner = np.flatnonzero(alive)
     p, centres, radii = rows.polynomials[owner], np.zeros((len(owner), n)), np.ones((len(owner), n))
-    paths, levels = np.ones(len(owner), int), []
+    paths = np.ones(len(owner), int)
+    levels: list[tuple[Array, ...]] = []
     for depth in range(MAX_PART_DEPTH):
         if not owner.size:
             break

@@ -205,7 +205,7 @@ class Forecast:
                 out += weight * a.coefficients
             else:
                 out[places(a.variables, variables, self.degree)] += weight * a.coefficients
-            size = abs(weight)
+            size = np.abs(weight)
             error += size * a.error
             scale += (size + self.unit / ROUNDING) * (a.norm + a.error[0])
             ends = weight * a.lo, weight * a.hi
@@ -218,7 +218,7 @@ class Forecast:
     ) -> Array:
         p_rest, q_rest = _headless(p), _headless(q)
         if right == whole:
-            out = p[0] * q
+            out: Array = p[0] * q
         else:
             out = np.zeros((tables_of(len(whole), self.degree).size, self.count))
             out[places(right, whole, self.degree)] = p[0] * q

@@ -182,7 +182,7 @@ class Judge:
         # At a hopeless point, the row that a smaller error would most readily make negative.
         improvable = (values <= errors) & (errors >= 8 * evidence.rounding)
         nearest = (values / errors - 4 * improvable).argmin(axis=1)
-        every, unmodelled = np.arange(len(errors)), evidence.missing.any(axis=1)
+        every, unmodelled = np.arange(len(errors)), np.asarray(evidence.missing.any(axis=1))
         by_error = evidence.blame[every, nearest]
         by_weights = np.einsum("bk,bkv->bv", closing.weights, evidence.blame)
         wishes = _shares(np.where(closing.hopeless[:, None], by_error, by_weights + closing.axes))
