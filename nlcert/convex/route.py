@@ -61,7 +61,7 @@ def try_convex(
         # Whoever writes arrays mostly means a convex problem, and wants to hear why this is not.
         explain = problem.sense and (using or isinstance(problem, ArrayProblem))
         return Outcome(None, f"the problem is not DCP: {obstacle}") if explain else None
-    except OverflowError:
+    except (OverflowError, Rejected):  # It is past the range of doubles, or a kernel's limit.
         return None
     proof = chain.proof(certifier.shows, steps=chain.steps, **certifier.parts)
     if certifier.is_done():

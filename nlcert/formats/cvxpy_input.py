@@ -76,9 +76,10 @@ def _numbers(value: Any) -> Any:
         rows = zip(listed.row.tolist(), listed.col.tolist(), _decimals(listed.data))
         return {"shape": list(map(int, array.shape)), "entries": list(map(list, rows))}
     array = array.toarray() if sparse.issparse(array) else array
+    texts = _decimals(array.ravel())
     if array.ndim == 2:
-        return list(map(_decimals, array))
-    return _decimals(array) if array.ndim else _decimals(array.reshape(1))[0]
+        return [texts[k : k + array.shape[1]] for k in range(0, len(texts), array.shape[1])]
+    return texts if array.ndim else texts[0]
 
 
 def _decimals(row: Any) -> list[str]:
@@ -92,6 +93,29 @@ def _exponent(given: Any, used: Any) -> Fraction:
     exact = given if isinstance(given, Fraction) else Fraction(repr(float(given)))
     near = Fraction(used if used is not None else exact).limit_denominator(10**6)
     return near if float(near) == float(exact) else exact
+
+
+def _sample(expr: Any, known: dict[int, Any], generator: np.random.Generator) -> Steps[Any]:
+    """The value of an affine expression at a random point."""
+    if id(expr) not in known:
+        args = []
+        for arg in expr.args:
+            args.append((yield _sample(arg, known, generator)))
+        if args or _kind(expr) == "Constant":
+            value = expr.numeric(args) if args else expr.value
+        else:
+            value = generator.uniform(1, 2, expr.shape)
+            value = value + np.transpose(value) if expr.is_symmetric() else value
+        known[id(expr)] = value.toarray() if sparse.issparse(value) else np.asarray(value)
+    return known[id(expr)]
+
+
+def _is_symmetric(matrix: Any) -> bool:
+    """Up to the rounding of its data, which an exact equation would take for a constraint."""
+    if matrix.is_symmetric() or not matrix.is_affine():
+        return bool(matrix.is_symmetric())
+    value = unwind(_sample(matrix, {}, np.random.default_rng(0)))
+    return bool((np.abs(value - value.T) <= 1e-12 * (np.abs(value) + 1)).all())
 
 
 def _in_shape(text: str, shape: Sequence[int]) -> str:
@@ -219,6 +243,12 @@ class _Writer:
     def apply(self, expr: Any, kind: str) -> Steps[str]:
         entrywise = kind in (*_ENTRYWISE, "AddExpression", "maximum", "minimum")
         args: list[str] = yield from self.arguments(expr, expr.shape if entrywise else None)
+        if kind == "tan":
+            self.constraints.append(f"abs({args[0]}) <= pi/2")
+        if kind == "lambda_max" and not _is_symmetric(expr.args[0]):
+            above = np.triu(np.ones(expr.args[0].shape, dtype=bool), 1)
+            skew = f"{args[0]} - transpose({args[0]})"
+            self.constraints.append(f"{self.picked(skew, above)} == 0")
         if kind in _ENTRYWISE:
             return _ENTRYWISE[kind].format(*args)
         if kind == "AddExpression":
@@ -239,12 +269,18 @@ class _Writer:
             return self.linear(expr, args)
         return self.reduced(expr, kind, args)
 
+    def value_of(self, exponent: Any) -> Any:
+        """An exponent is read as a number, so a reduction holds only at its parameters' values."""
+        if exponent.value is None:
+            raise _unsupported("an exponent that is a parameter without a value")
+        for leaf in exponent.parameters():
+            self.assumptions.append(f"{self.text(leaf)} == {self.constant(leaf.value)}")
+        return exponent.value
+
     def power(self, expr: Any, base: str) -> str:
         """Only a power of two takes a negative base in CVXPY."""
-        if expr.p.value is None:
-            raise _unsupported("an exponent that is a parameter without a value")
         used = getattr(expr, "p_used", getattr(expr, "p_rational", None))
-        p = _exponent(expr.p.value, used)
+        p = _exponent(self.value_of(expr.p), used)
         whole_line = p.denominator > 1 or (p >= 0 and p.numerator.bit_count() <= 1)
         if p == 0:
             return f"(1 + 0*{base})"
@@ -368,7 +404,7 @@ class _Writer:
                 return f"norm2({args[1]}) <= {args[0]}"
             return f"{self.along('norm2({})', args[1:], shape, constraint.axis)} <= {args[0]}"
         if kind == "PowCone3D":
-            alpha = self.constant(np.asarray(constraint.alpha.value))
+            alpha = self.constant(np.asarray(self.value_of(constraint.alpha)))
             return f"abs({args[2]}) <= {args[0]}^{alpha}*{args[1]}^(1 - {alpha})"
         raise _unsupported(f"CVXPY's constraint {kind}")
 

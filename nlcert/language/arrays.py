@@ -165,6 +165,11 @@ def inner(a: Value, b: Value, charge: Charge) -> Expr:
         charge(len(entries) // 16)
         width = a.shape[-1]
         flat = {i * width + j: w for i, row in enumerate(a.nonzeros) for j, w in row.items()}
+        if len(set(entries)) < len(flat) == len(entries):
+            merged: dict[Expr, mpq] = {}  # A symmetric matrix holds most variables twice.
+            for entry, weight in zip(entries, flat.values(), strict=True):
+                merged[entry] = merged[entry] + weight if entry in merged else weight
+            return dot(list(merged.values()), list(merged))
         return _weighted(flat, entries, len(flat) == len(entries) or _is_total(entries))
     charge(len(entries))
     return node("add", *(x * y for x, y in zip(entries_of(a), entries, strict=True)))

@@ -111,6 +111,9 @@ def _characteristic(entries: Sequence[Expr]) -> tuple[list[Expr], list[Expr]]:
             [functions[-1] - product[i][j] if i == j else -product[i][j] for j in order]
             for i in order
         ]
+    # Unlike the others, the trace leaves out entries, and must still be undefined where one is.
+    left_out = (rows[i][j] for i in order for j in order if i != j and rows[i][j].args)
+    functions[0] = node("add", functions[0], *(0 * entry for entry in dict.fromkeys(left_out)))
     return functions, [entry for row in adjugate for entry in row]
 
 

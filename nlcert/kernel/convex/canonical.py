@@ -76,14 +76,22 @@ class Reducer:
         declared: Sequence[Declared] = (),
         tick: Callable[[], None] = lambda: None,
     ) -> None:
-        whole = cache(lambda expr: any(atom.match(expr) for atom in declared)) if declared else None
+        plain = Sums(stage.parameters)
+
+        @cache
+        def is_declared(expr: Expr) -> bool:
+            # What is affine stays so: the constraints that make the box must never be dropped.
+            matches = any(atom.match(expr) for atom in declared)
+            return matches and any(part.args for part in plain.terms(expr))
+
+        whole = is_declared if declared else None
         self.signs, self.declared, self.tick = Signs(stage, whole), declared, tick
         self.graph = Graph((*stage.variables, *stage.parameters))
         self.terms = self.signs.sums.terms
         self.expanded: list[tuple[str, Expr, Expr]] = []
         self._plans: dict[tuple[Expr, int], Terms | NotDCP] = {}
         self._uses: dict[tuple[Expr, int], _Use | NotDCP] = {}
-        self._stand_ins: dict[tuple[Expr, int], Expr] = {}
+        self._stand_ins: dict[tuple[Expr, int, Weight], Expr] = {}
         self._conditions: dict[frozenset[str], list[Argument]] = {}
         self._enforced: dict[Hashable, tuple[mpq, bool]] = {}
 
@@ -198,15 +206,17 @@ class Reducer:
 
     def _expand(self, part: Expr, use: _Use) -> Expr:
         found, role, roles = use
-        if (part, role) not in self._stand_ins:
+        # The scale's sign decides the side that the stand-in is on.
+        key = (part, role, found.scale)
+        if key not in self._stand_ins:
             args = [self.stand_in(a.expr, own) for a, own in zip(found.args, roles, strict=True)]
             value = as_expr(times(found.scale, found.graph(self.graph, *args)))
-            self._stand_ins[part, role] = value
+            self._stand_ins[key] = value
             self.expanded.append((found.name, part, value))
             for argument in found.args:
                 if argument.condition:
                     self._conditions.setdefault(argument.expr.variables, []).append(argument)
-        return self._stand_ins[part, role]
+        return self._stand_ins[key]
 
     def _expand_graph(self, objective: Expr, role: int, constraints: Sequence[Expr]) -> Expr:
         """A user's graph is reduced on its own, with the library's atoms and its own signs, as the

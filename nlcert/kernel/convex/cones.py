@@ -10,10 +10,12 @@ from typing import Any, NamedTuple
 
 from gmpy2 import mpq
 
+from ...language.errors import Rejected
 from ...language.expr import ONE, Expr, Operand, const, node, var
 from .affine import Terms
 
 HALF = const(mpq(1, 2))
+MAX_MEAN_BITS = 512
 
 
 class Cone(NamedTuple):
@@ -89,6 +91,8 @@ class Graph:
         weights = [(b, w) for b, w in (*weights, (ONE, 1 - sum(w for _, w in weights))) if w]
         common = lcm(*(int(w.denominator) for _, w in weights))
         levels = (common - 1).bit_length()
+        if levels > MAX_MEAN_BITS:
+            raise Rejected(f"the exponents' common denominator has more than {MAX_MEAN_BITS} bits")
         counts = [(base, int(w * common)) for base, w in weights]
         if common < 1 << levels:
             a = self.above_abs(a) if signed else a
