@@ -12,9 +12,9 @@ from typing import Any
 
 from gmpy2 import mpq
 
-from ..kernel.goal import Either, Goal, claim_goal
+from ..kernel.goal import Either, claim_goal
 from ..language.errors import OutOfTime
-from ..language.interval import finite
+from ..language.interval import Interval, finite
 from ..language.problem import Problem
 from .portfolio.attempt import MANY_VARIABLES
 from .portfolio.moves import conditions
@@ -50,12 +50,12 @@ class _Search:
     def __init__(self, problem: Problem, settings: Settings) -> None:
         self.problem, self.settings, self.goal = problem, settings, claim_goal(problem)
         self.portfolio = Portfolio(self.goal, settings)
-        self.by_method: Partial | None = None
+        self.by_templates_so_far: Partial = []
 
     def by_templates(self) -> Iterator[Proof | None]:
         yield self.counterexample(1)
-        self.by_method = prove(self.goal, self.settings)
-        yield _claim(self.by_method) if complete(self.by_method) else None
+        steps = self.by_templates_so_far = prove(self.goal, self.settings)
+        yield _claim(steps) if complete(steps) else None
         yield from map(self.counterexample, range(2, MAX_HUNT_EFFORT + 1))
 
     def by_portfolio(self) -> Iterator[Proof | None]:
@@ -84,7 +84,7 @@ class _Search:
 
         self.settings.check_time()
         points = [point for attempt in self.portfolio.open for point in attempt.suspects]
-        boxes = [goal.box for goal in self.stuck()[:MAX_HINTS]] if effort > 1 else []
+        boxes = self.stuck()[:MAX_HINTS] if effort > 1 else []
         return find(self.problem, self.settings, effort, [*points[-MAX_HINTS:], *boxes])
 
     def convex(self) -> Proof | None:
@@ -93,28 +93,29 @@ class _Search:
         outcome = try_convex(self.problem, self.settings, CONVEX_TOLERANCE)
         return outcome.proof if outcome is not None and not outcome.message else None
 
-    def stuck(self) -> list[Goal]:
-        """The open goals with every variable of the problem, the smallest boxes first."""
+    def stuck(self) -> list[dict[str, Interval]]:
+        """Some open boxes, with every variable of the problem, the smallest first."""
         whole = self.goal.box
 
-        def extent(goal: Goal) -> mpq:
-            parts = [(goal.box[x], whole[x]) for x in whole if whole[x].lo < whole[x].hi]
+        def extent(box: dict[str, Interval]) -> mpq:
+            parts = [(box[x], whole[x]) for x in whole if whole[x].lo < whole[x].hi]
             return sum(
                 (p.hi - p.lo) / (w.hi - w.lo) if w.bounded else 1 - p.bounded for p, w in parts
             )
 
-        goals = open_goals(self.by_method or self.portfolio.partial())
+        boxes = [goal.box for goal in open_goals(self.by_templates_so_far)]
+        boxes += [box for case in self.portfolio.open[:MAX_HINTS] for box in case.open_boxes()]
         # A variable may have been solved for, or moved by some periods.
         full = [
-            Goal(whole | {x: p for x, p in goal.box.items() if x in whole and p.within(whole[x])})
-            for goal in goals[: 20_000 // (len(whole) + 10)]
+            whole | {x: part for x, part in box.items() if x in whole and part.within(whole[x])}
+            for box in boxes[: 20_000 // (len(whole) + 10) + 1]
         ]
         return sorted(full, key=extent)
 
     def left_open(self, settings: Settings, late: bool) -> Outcome:
         from .bounding import best_margin
 
-        box = next(iter(self.stuck()), self.goal).box
+        box = next(iter(self.stuck()), self.goal.box)
         resisted = {
             x: (p.lo if finite(p.lo) else None, p.hi if finite(p.hi) else None)
             for x, p in box.items()
@@ -122,16 +123,16 @@ class _Search:
         margin = None
         with suppress(OutOfTime):
             margin = best_margin(self.problem, settings)
-        return Outcome(margin, self.advice(late), resisted)
+        return Outcome(margin, self.advice(box, late), resisted)
 
-    def advice(self, late: bool) -> str:
+    def advice(self, box: dict[str, Interval], late: bool) -> str:
         if self.portfolio.seems_false:
             if self.problem.smtlib:
                 return "the answer seems to depend on a term such as x/0; assert that it is defined"
             return "the claim seems false, but no exact counterexample was found; try a smaller box"
-        if not all(part.bounded for goal in self.stuck()[:1] for part in goal.box.values()):
+        if not all(part.bounded for part in box.values()):
             return "no proof was found on an unbounded range; try giving each variable two ends"
-        if any(attempt.stalled for attempt in self.portfolio.open) or not late:
+        if any(attempt.touching for attempt in self.portfolio.open) or not late:
             return "the two sides seem to touch, and no exact proof was found; try a little slack"
         return "out of time; try a longer timeout, a smaller box or more slack"
 

@@ -8,7 +8,7 @@ from dataclasses import replace
 from ..kernel.goal import Either, Goal
 from ..language.errors import OutOfTime
 from .portfolio import periodic, structure
-from .portfolio.attempt import FIRST_BOXES, GLANCE, GROWTH, SMALL, Attempt
+from .portfolio.attempt import GLANCE, SMALL, Attempt
 from .portfolio.bounds import narrowed
 from .portfolio.linear import farkas
 from .portfolio.moves import BITS, conditions, goal_size, ranges_of
@@ -19,8 +19,6 @@ from .subdivide import Subdivision
 MAX_KINKS = 6
 MANY_CHOICES = 3
 MAX_REARRANGED_SIZE = 2_000
-# After this many rounds only subdivision has anything new to try.
-LAST_ROUND = 5
 
 
 class Portfolio:
@@ -45,12 +43,7 @@ class Portfolio:
     @property
     def exhausted(self) -> bool:
         """Whether another round could not complete the proof."""
-        return any(self._exhausted(attempt) for attempt in self.open)
-
-    def _exhausted(self, attempt: Attempt) -> bool:
-        if self.effort is not None and FIRST_BOXES * GROWTH ** (attempt.rounds - 2) >= self.effort:
-            return True
-        return attempt.satisfied or (attempt.stalled and attempt.rounds >= LAST_ROUND)
+        return any(attempt.exhausted for attempt in self.open)
 
     def partial(self) -> Partial:
         return [

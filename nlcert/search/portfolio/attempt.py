@@ -6,9 +6,12 @@ from collections.abc import Iterator
 from functools import cached_property
 from typing import TYPE_CHECKING
 
+from gmpy2 import mpq
+
 from ...kernel.goal import Goal
+from ...language.interval import Interval
 from ..settings import Settings
-from ..steps import Partial
+from ..steps import Partial, open_goals
 from ..subdivide import Subdivision
 from .moves import (
     Chain,
@@ -35,6 +38,10 @@ SMALL = 120
 SEPARATE_FROM = 7
 MANY_VARIABLES = 12
 FINE_BOXES = 150
+MAX_WRITTEN_BOXES = 200
+# The last level of the tactics, and the last round of a subdivision that has stalled.
+LAST_TACTICS = 2
+LAST_ROUND = 7
 # An SDP of each effort costs about this many boxes.
 SDP_COSTS = {1: 2_000, 2: 10_000, 3: 50_000, 4: 250_000}
 EXACT_COSTS = {1: 2_000, 2: 15_000, 3: 150_000}
@@ -73,10 +80,43 @@ class Attempt:
         search = self._search
         return search is None or search.touching or search.seems_false or self._touches
 
+    @property
+    def touching(self) -> bool:
+        """Whether the two sides come too close for doubles to tell them apart."""
+        return self._search is not None and (self._search.touching or self._touches)
+
+    @property
+    def exhausted(self) -> bool:
+        """Whether another round has nothing to offer."""
+        if self.satisfied:
+            return True
+        if self._effort is not None:
+            return FIRST_BOXES * GROWTH ** (self.rounds - 2) >= self._effort
+        if self.rounds < LAST_TACTICS + 2 or not self.stalled:
+            return False
+        return self._search is None or self._touches or self.rounds >= LAST_ROUND
+
     def partial(self) -> Partial:
+        """Writing out many open boxes takes time, so past the deadline they are left out."""
+        search = self._search
         if self.proof is not None:
             return self.proof
-        return [self.goal] if self._search is None else [*self._opening, *self._search.partial()]
+        if search is None or (self._crowded and self.settings.seconds_left() <= 0):
+            return [self.goal]
+        return [*self._opening, *search.partial()]
+
+    def open_boxes(self) -> list[dict[str, Interval]]:
+        """Some of the boxes that are left, the smallest among them."""
+        if self._search is None or not self._crowded:
+            return [goal.box for goal in open_goals(self.partial())]
+        pending, names = self._search.work.pending, self._search.explorer.judge.names
+        deepest = pending.paths.index(max(pending.paths))
+        ends = zip(names, pending.lo[deepest].tolist(), pending.hi[deepest].tolist(), strict=True)
+        return [{x: Interval(mpq(lo), mpq(hi)) & self.goal.box[x] for x, lo, hi in ends}]
+
+    @property
+    def _crowded(self) -> bool:
+        return self._search is not None and len(self._search.work.pending) > MAX_WRITTEN_BOXES
 
     def advance(self) -> None:
         """One more round. It ends early at a point that certainly satisfies the goal."""
@@ -117,7 +157,7 @@ class Attempt:
         doubtful = self._small and not all(
             ranges_of(self.goal).defined(h.expr) for _, h in literals(self.goal)
         )
-        if not many and (delicate or doubtful or level == 1):
+        if not many and level <= LAST_TACTICS and (delicate or doubtful or level == 1):
             yield self._by_tactics(level)
         if delicate:
             yield self._by_sdp(True, EXACT_COSTS, level)

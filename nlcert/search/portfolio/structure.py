@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING
 from gmpy2 import mpq
 
 from ...kernel.goal import Either, Goal, Literal
-from ...kernel.ranges import ALLOWED, Ranges
+from ...kernel.ranges import ALLOWED, Ranges, affine_form
 from ...language.evaluate import Evaluator, Truth
 from ...language.expr import FORMULAS, ZERO, Expr, const, integer_exponent, node, postorder, var
 from ...language.functions import function_of
-from ...language.interval import finite, to_mpfr
+from ...language.interval import Interval, finite, to_mpfr
 from ..steps import Partial, applied
 from .moves import (
     BITS,
@@ -70,24 +70,31 @@ def pruned(goal: Goal) -> Partial | None:
     on_box = Evaluator(goal.box, BITS)
     firsts = {h: i for i, h in reversed(list(enumerate(goal.hypotheses)))}
     useful = {i for h, i in firsts.items() if isinstance(h, Either) or not _idle(h, on_box)}
-    kept = sorted(useful - _weaker_bounds(goal, useful))
+    kept = sorted(useful - _weaker(goal, useful, on_box))
     if len(kept) == len(goal.hypotheses) and len(used) == len(goal.box):
         return None
     found = applied(goal, ["keep", kept])
     return None if found[-1] == goal else found
 
 
-def _weaker_bounds(goal: Goal, chosen: set[int]) -> set[int]:
-    """The bounds that another one on the same side of the same variable makes needless."""
-    sides: dict[tuple[str, bool], list[tuple[mpq, bool, int]]] = {}
+def _weaker(goal: Goal, chosen: set[int], on_box: Evaluator) -> set[int]:
+    """The inequalities that another bound on the same side of the same term makes needless."""
+    sides: dict[tuple[object, bool], list[tuple[mpq, bool, int]]] = {}
     for index, literal in literals(goal):
-        if index in chosen and is_bound(literal):
-            (name,) = literal.expr.variables
-            slope, rest = map(enclosure, linear_in(literal.expr, name) or ())
-            if slope.nonzero and (room := rest / abs(slope)).bounded:
-                rounded = mpq(to_mpfr(room.middle, 200, True)) if room.nonzero else mpq(0)
-                entry = (rounded, literal.relation != ">", index)
-                sides.setdefault((name, slope.positive), []).append(entry)
+        if index not in chosen or literal.relation == "==" or not on_box.defined(literal.expr):
+            continue
+        term: object
+        if is_bound(literal):
+            (term,) = literal.expr.variables
+            slope, rest = map(enclosure, linear_in(literal.expr, term) or ())
+        else:
+            term, scale, offset = affine_form(literal.expr)
+            slope, rest = Interval.point(scale), Interval.point(offset)
+        if slope.nonzero and (room := rest / abs(slope)).bounded:
+            # Equal irrational ends must tie, so that the strict bound is the one that stays.
+            rounded = mpq(to_mpfr(room.middle, 200, True)) if room.nonzero else mpq(0)
+            entry = (room.lo if room.lo == room.hi else rounded, literal.relation != ">", index)
+            sides.setdefault((term, slope.positive), []).append(entry)
     return {index for entries in sides.values() for _, _, index in sorted(entries)[1:]}
 
 
