@@ -113,7 +113,7 @@ def _parabolas(atom: Expr, parabolas: list[Parabola]) -> str:
     drawn = parabolas[:: math.ceil(len(parabolas) / PARABOLAS_SHOWN)]
     for side, colour in (("under", _BLUE), ("over", _RED)):
         for position, p in enumerate(p for p in drawn if p.side == side):
-            line = np.linspace(p.lo, p.hi, 60)
+            line = np.linspace(p.lo, p.hi, SAMPLES)
             curve = p.c0 + (p.c1 + p.c2 * (line - p.control)) * (line - p.control)
             axes.plot(line, curve, color=colour, lw=1, label="_" if position else side)
             axes.plot(p.control, p.c0, "o", color=colour, ms=3.5)
