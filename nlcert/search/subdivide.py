@@ -27,6 +27,8 @@ LEMMA_EFFORT = 1500
 CHEAP_TO_CONFIRM = 30_000  # microseconds of the kernel
 PRECISIONS = (128, 256, 512, 1024)
 
+Box = dict[str, Interval]
+
 
 class Subdivision:
     """A search that can be resumed: `run` works in floats, `refine` on the boxes too fine for them.
@@ -201,21 +203,29 @@ class Subdivision:
                 self._precision[2 * path] = self._precision[2 * path + 1] = level
                 work.fine += [2 * path, 2 * path + 1]
 
-    def _box(self, path: int) -> dict[str, Interval]:
-        box = dict(self.goal.box)
-        for shift in range(path.bit_length() - 1, 0, -1):
-            axis = self.work.decisions[path >> shift]
+    def _box(self, path: int, known: dict[int, Box] | None = None) -> Box:
+        """`known` keeps the boxes on the way, for the next call."""
+        known = {} if known is None else known
+        known[1] = self.goal.box
+        start = next(shift for shift in range(path.bit_length()) if path >> shift in known)
+        for shift in range(start, 0, -1):
+            box, axis, half = (
+                known[path >> shift],
+                self.work.decisions[path >> shift],
+                path >> shift - 1,
+            )
             assert isinstance(axis, int)
             name = self.explorer.judge.names[axis]
             lo, hi, middle = box[name].lo, box[name].hi, box[name].middle
-            box[name] = Interval(middle, hi) if path >> shift - 1 & 1 else Interval(lo, middle)
-        return box
+            known[half] = {**box, name: Interval(middle, hi) if half & 1 else Interval(lo, middle)}
+        return known[path]
 
     def partial(self) -> Partial:
         """The derivation so far."""
         steps: Partial = list(self.opening)
         splits: list[Step] = [["split", name] for name in self.explorer.judge.names]
         stack = [1]
+        known: dict[int, Box] = {}
         while stack:
             path = stack.pop()
             decision = self.work.decisions.get(path)
@@ -223,7 +233,7 @@ class Subdivision:
                 steps.append(splits[decision])
                 stack += [2 * path + 1, 2 * path]
             else:
-                steps.append(decision or Goal(self._box(path), self.goal.hypotheses))
+                steps.append(decision or Goal(self._box(path, known), self.goal.hypotheses))
         return steps
 
 
