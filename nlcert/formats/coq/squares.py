@@ -31,7 +31,7 @@ PARABOLA_GUARD_BITS = 10
 
 @lru_cache(maxsize=4096)
 def _parabola_bits(function: Function, side: int, numbers: tuple[mpq, ...], bits: int) -> int:
-    """CoqInterval is several times faster on few bits, and a parabola's gap says how few will do."""
+    """CoqInterval is several times faster on few bits. A parabola's gap says how few will do."""
     lo, hi, control, c0, c1, c2 = numbers
     fewer = 16
     for x in (lo, hi, control):

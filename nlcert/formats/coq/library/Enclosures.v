@@ -298,16 +298,16 @@ Proof.
   - rewrite <- (cos_neg (x - _)), <- (cos_neg (QR a - _)). apply cos_decreasing_1; lra.
   - apply cos_decreasing_1; lra.
 Qed.
+Definition unit_ := between (qneg q1) q1.
+Lemma unit_ok x : mem unit_ x <-> -1 <= x <= 1.
+Proof. unfold unit_. now rewrite between_ok, QR_neg, QR_1. Qed.
 Definition wave_range prec j (at_ : bigQ -> interval) := unless_point at_ (fun X =>
   match low X, high X with
   | From a s, From h t =>
     let b := qneg h in let A := at_ a in let B := at_ b in
     Ends (wave_low prec j a s (low A) b t (low B)) (wave_low prec (j + 2) a s (high A) b t (high B))
-  | _, _ => between (qneg q1) q1
+  | _, _ => unit_
   end).
-Definition unit_ := between (qneg q1) q1.
-Lemma unit_ok x : mem unit_ x <-> -1 <= x <= 1.
-Proof. unfold unit_. now rewrite between_ok, QR_neg, QR_1. Qed.
 Lemma wave_range_ok prec j at_ X x : (forall q, mem (at_ q) (wave j (QR q))) -> mem X x ->
   mem (meet unit_ (wave_range prec j at_ X)) (wave j x).
 Proof.

@@ -113,14 +113,6 @@ Fixpoint ordered rows k :=
   | Row _ args :: rest => forallb (fun i => (i <? k)%positive) args && ordered rest (Pos.succ k)
   end.
 
-Lemma find_add {A} (P : positive -> option A -> Prop) k x M :
-  P k (Some x) -> (forall i, i <> k -> P i (PositiveMap.find i M)) ->
-  forall i, P i (PositiveMap.find i (PositiveMap.add k x M)).
-Proof.
-  intros X O i. destruct (Pos.eq_dec i k) as [->|N].
-  - now rewrite PositiveMap.gss.
-  - rewrite PositiveMap.gso; auto.
-Qed.
 Lemma table_in {A} (rows : list A) i x : PositiveMap.find i (table rows) = Some x -> In x rows.
 Proof.
   enough (H : forall k T, PositiveMap.find i (tabulate rows k T) = Some x ->
