@@ -69,6 +69,15 @@ class Subdivision:
         names = self.explorer.judge.names
         return [dict(zip(names, point, strict=True)) for point in self.work.suspects]
 
+    @property
+    def open_count(self) -> int:
+        return len(self.work.pending) + len(self.work.fine)
+
+    def smallest_open(self, count: int) -> list[Box]:
+        """The `count` open boxes that were halved most often."""
+        paths = sorted(self.work.pending.paths + self.work.fine, reverse=True)
+        return [self._box(path) for path in paths[:count]]
+
     def run(self, effort: int | None = None) -> None:
         """Decide about `effort` more boxes, or go on until the search ends or stalls."""
         work, settings = self.work, self.settings
