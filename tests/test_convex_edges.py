@@ -3,13 +3,15 @@
 import cvxpy as cp
 import numpy as np
 import pytest
+from pointwise import value_at
 
 import nlcert
 from nlcert.formats.cvxpy_input import cvxpy_document, from_cvxpy
 from nlcert.kernel.certificate import check
-from nlcert.language.errors import Rejected
+from nlcert.language.errors import InputError, Rejected
 from nlcert.language.evaluate import Evaluator, Truth
 from nlcert.language.interval import Interval
+from nlcert.language.parser import parse
 from nlcert.language.problem import read_problem
 
 FREE = [None, None]
@@ -92,3 +94,29 @@ def test_cvxpys_tangent_has_one_branch(x, truth):
 def test_a_parameter_in_an_exponent_is_assumed_to_keep_its_value():
     power = cp.power(cp.Variable(), cp.Parameter(name="p", value=2.0))
     assert cvxpy_document(cp.Problem(cp.Minimize(power)))["assumptions"] == ["p == 2"]
+
+
+@pytest.mark.parametrize("shape", [(3,), (2, 3)])
+def test_cvxpys_empty_axis_is_refused_by_name(shape):
+    entries = cp.max(cp.Variable(shape), axis=())
+    with pytest.raises(InputError, match=r"max with axis=\(\) is not supported"):
+        from_cvxpy(cp.Problem(cp.Minimize(cp.sum(entries))))
+
+
+@pytest.mark.parametrize("log_sigmoid", ["a - log(1 + exp(a))", "log(exp(a)/(1 + exp(a)))"])
+def test_an_atoms_derivative_may_show_its_sign_only_once_factored(log_sigmoid):
+    graph = {"objective": "t", "constraints": "exp(t) + exp(t - a) <= 1"}
+    graph |= {"curvature": "concave", "solution": {"t": log_sigmoid}}
+    atom = nlcert.Atom("f", {"a": "increasing"}, log_sigmoid, **graph)
+    result = nlcert.bound("-f(sqrt(x))", {"x": (0, 1)}, using=[atom])
+    assert result.route == "convex"
+    least = value_at(parse("log(1 + exp(-1))"), {})
+    assert 0.3132 < result.lower <= least <= result.upper < 0.3133
+    with pytest.raises(InputError, match=r"monotonicity in a\) fails"):
+        nlcert.Atom("f", {"a": "decreasing"}, log_sigmoid, **graph)
+
+
+def test_a_false_claim_about_an_eigenvalue_is_said_to_seem_false():
+    result = nlcert.check("lambda_max([[x, 1], [1, 2]]) >= 2.7", {"x": (1, 2)})
+    assert result.status == "unknown"
+    assert "convex and seems false" in result.message

@@ -51,7 +51,8 @@ def counterexample(obligation: Obligation, settings: Settings, effort: int) -> s
 
 
 def _quickly(goal: Goal, settings: Settings) -> Partial:
-    from ..search.portfolio.moves import literals
+    from ..search.portfolio.laurent import Expander, product_of, written
+    from ..search.portfolio.moves import REFUSALS, by_ranges, literals
     from ..search.prove import prove
 
     for index, literal in literals(goal):
@@ -59,6 +60,14 @@ def _quickly(goal: Goal, settings: Settings) -> Partial:
             if literal.relation == ">":  # If it is identically 0, that is a contradiction.
                 step = ["combine", [[index, ONE]], ZERO, 64]
                 return continued(applied(goal, step), lambda _: [["range", 64]])
+    # A derivative such as 1 - exp(a)/(1 + exp(a)) shows its sign on the whole line once factored.
+    for index, literal in reversed(literals(goal)):
+        with suppress(*REFUSALS):
+            expander = Expander()
+            content, rest = expander.factored(expander.form(literal.expr))
+            step = ["combine", [[index, ONE]], product_of(content) * written(rest), 64]
+            if closing := by_ranges(premises(goal, step)[0]):
+                return [step, *closing]
     return prove(goal, settings, QUICK_EFFORT)
 
 

@@ -11,7 +11,7 @@ from gmpy2 import mpq
 
 from ..kernel.convex.certificate import Case, cases_of, settles, stage_to_reduce
 from ..kernel.convex.stage import first_stage
-from ..language.errors import OutOfTime, Rejected
+from ..language.errors import OutOfTime, Rejected, TooLarge
 from ..language.interval import finite
 from ..language.problem import ArrayProblem, Problem
 from ..search.settings import Outcome, Settings
@@ -125,5 +125,9 @@ def _refute(problem: Problem, settings: Settings, certifier: Certifier) -> Outco
     if certifier.point is None or not (certifier.value <= 0 or certifier.shows == "unbounded"):
         return None
     point = {name: side.middle for name, side in certifier.point.items()}
-    proof = find(problem, settings, 1, [point])
+    try:
+        proof = find(problem, settings, 1, [point])
+    except TooLarge:
+        cause = "a counterexample is checked in scalars; `bound` the difference of its sides"
+        return Outcome(None, f"the claim is convex and seems false, but {cause}")
     return None if proof is None else Outcome(proof)

@@ -301,6 +301,8 @@ class _Writer:
         else:
             raise _unsupported(f"CVXPY's atom {kind}")
         axis = getattr(expr, "axis", None)
+        if axis == () and operand.size > 1:
+            raise _unsupported(f"CVXPY's atom {kind} with axis=()")
         axis = axis[0] if isinstance(axis, tuple) and len(axis) == 1 else axis
         if not operand.shape and kind in ("max", "min"):
             text = args[0]
