@@ -104,7 +104,9 @@ class _Search:
             )
 
         boxes = [goal.box for goal in open_goals(self.by_templates_so_far)]
-        boxes += [box for case in self.portfolio.open[:MAX_HINTS] for box in case.open_boxes()]
+        boxes += [
+            box for case in self.portfolio.open[:MAX_HINTS] for box in case.open_boxes(MAX_HINTS)
+        ]
         # A variable may have been solved for, or moved by some periods.
         full = [
             whole | {x: part for x, part in box.items() if x in whole and part.within(whole[x])}

@@ -6,12 +6,10 @@ from collections.abc import Iterator
 from functools import cached_property
 from typing import TYPE_CHECKING
 
-from gmpy2 import mpq
-
 from ...kernel.goal import Goal
 from ...language.interval import Interval
 from ..settings import Settings
-from ..steps import Partial, open_goals
+from ..steps import Partial
 from ..subdivide import Subdivision
 from .moves import (
     Chain,
@@ -91,7 +89,7 @@ class Attempt:
         if self.satisfied:
             return True
         if self._effort is not None:
-            return FIRST_BOXES * GROWTH ** (self.rounds - 2) >= self._effort
+            return bool(FIRST_BOXES * GROWTH ** (self.rounds - 2) >= self._effort)
         if self.rounds < LAST_TACTICS + 2 or not self.stalled:
             return False
         return self._search is None or self._touches or self.rounds >= LAST_ROUND
@@ -101,22 +99,15 @@ class Attempt:
         search = self._search
         if self.proof is not None:
             return self.proof
-        if search is None or (self._crowded and self.settings.seconds_left() <= 0):
+        if search is None or (
+            search.open_count > MAX_WRITTEN_BOXES and self.settings.seconds_left() <= 0
+        ):
             return [self.goal]
         return [*self._opening, *search.partial()]
 
-    def open_boxes(self) -> list[dict[str, Interval]]:
-        """Some of the boxes that are left, the smallest among them."""
-        if self._search is None or not self._crowded:
-            return [goal.box for goal in open_goals(self.partial())]
-        pending, names = self._search.work.pending, self._search.explorer.judge.names
-        deepest = pending.paths.index(max(pending.paths))
-        ends = zip(names, pending.lo[deepest].tolist(), pending.hi[deepest].tolist(), strict=True)
-        return [{x: Interval(mpq(lo), mpq(hi)) & self.goal.box[x] for x, lo, hi in ends}]
-
-    @property
-    def _crowded(self) -> bool:
-        return self._search is not None and len(self._search.work.pending) > MAX_WRITTEN_BOXES
+    def open_boxes(self, count: int) -> list[dict[str, Interval]]:
+        """The smallest of the boxes that are left."""
+        return [self.goal.box] if self._search is None else self._search.smallest_open(count)
 
     def advance(self) -> None:
         """One more round. It ends early at a point that certainly satisfies the goal."""
