@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Iterator
+from functools import lru_cache
 
 from gmpy2 import mpq
 
@@ -51,14 +52,19 @@ def vanished(survey: Survey) -> Partial | None:
 
 def _expansions(survey: Survey) -> Iterator[tuple[int, Expander, Exponents, Form]]:
     for index in reversed(survey.conditions):
-        expr, expander = survey.literals[index].expr, Expander()
-        if size(expr) <= MAX_SIZE and survey.ranges.defined(expr):
-            try:
-                content, rest = expander.factored(expander.form(expr))
-            except REFUSALS:
-                continue
-            if len(rest) <= min(MAX_TERMS, 4 * size(expr)):
-                yield index, expander, content, rest
+        expr = survey.literals[index].expr
+        if size(expr) <= MAX_SIZE and survey.ranges.defined(expr) and (found := _factored(expr)):
+            yield index, Expander(), *found
+
+
+@lru_cache(maxsize=256)
+def _factored(expr: Expr) -> tuple[Exponents, Form] | None:
+    expander = Expander()
+    try:
+        content, rest = expander.factored(expander.form(expr))
+    except REFUSALS:
+        return None
+    return (content, rest) if len(rest) <= min(MAX_TERMS, 4 * size(expr)) else None
 
 
 def signed_part(exponents: Exponents, ranges: Ranges) -> tuple[Exponents, int]:

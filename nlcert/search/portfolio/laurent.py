@@ -17,7 +17,8 @@ from ...language.expr import Expr, const, integer_exponent, node, postorder
 from ...language.functions import Power, function_of
 from .moves import term_of
 
-MAX_WORK = 40_000
+MAX_WORK = 20_000
+MAX_DIVIDED_TERMS = 150
 
 Product: TypeAlias = frozenset[tuple[Expr, mpq]]
 Form: TypeAlias = dict[Product, mpq]
@@ -102,7 +103,8 @@ class Expander:
 
         lead = max(divisor, key=degrees)
         quotient: Form = {}
-        for _ in range(2 * len(form)):
+        for _ in range(2 * len(form) if len(form) <= MAX_DIVIDED_TERMS else 0):
+            self._budget.spend(len(form) * len(atoms) // 16)
             top = max(form, key=degrees)
             gaps = [a - b for a, b in zip(degrees(top), degrees(lead), strict=True)]
             if min(gaps) < 0:
