@@ -283,3 +283,27 @@ def test_the_derivative_obeys_the_mean_value_theorem(expr, x, y):
     if along.defined(expr) and along.defined(slope):
         rise = at(x + step, y).range(expr) - at(x, y).range(expr)
         assert not (rise / step & along.range(slope)).empty
+
+
+JUNK = (None, True, -1, 10**30, "", "x", "1/0", [], [[]], [None, None], {}, 0.5)
+
+
+def corrupted(value):
+    """`value` with one part, at any depth, replaced by junk."""
+    yield from JUNK
+    for i, item in enumerate(value) if isinstance(value, list) else ():
+        yield from ([*value[:i], other, *value[i + 1 :]] for other in corrupted(item))
+
+
+@pytest.mark.parametrize(("document", "steps"), ACCEPTED, ids=[d["claim"] for d, _ in ACCEPTED])
+def test_junk_arguments_are_rejected_without_a_crash(document, steps):
+    derivation, rejected = encode(steps), 0
+    at = int(steps[0] is SURE)
+    for step in corrupted(derivation["steps"][at]):
+        changed = [*derivation["steps"][:at], step, *derivation["steps"][at + 1 :]]
+        proof = {"kind": "claim", "derivation": {**derivation, "steps": changed}}
+        try:
+            check({"format": 1, "problem": document, "proof": proof})
+        except Rejected:
+            rejected += 1
+    assert rejected >= 2 * len(JUNK)
