@@ -200,6 +200,7 @@ IDENTITIES = [
     "tanh(x) - 1 + 2/(exp(2*x) + 1)",
     "exp(log(x*y) - log(x) - log(y)) - 1",
     "log(exp(x)) - x",
+    "exp(log(x)/3 + 2*log(y)/3)^3 - x*y^2",
     "matan(x)*sqrt(x) - atan(sqrt(x))",
 ]
 

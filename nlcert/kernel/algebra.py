@@ -47,6 +47,12 @@ def _multiples(expr: Expr) -> list[tuple[Expr, int]]:
     return pairs
 
 
+def _exp(unit: Expr) -> Expr:
+    if unit.op == "mul" and [arg.op for arg in unit.args] == ["const", "log"]:
+        return node("pow", unit.args[1].args[0], unit.args[0])
+    return unit.args[0] if unit.op == "log" else node("exp", unit)
+
+
 def _cos_and_sin(angle: Expr) -> tuple[Expr, Expr]:
     """Both by the addition formulas, in the cosines and sines of the angle's units."""
     turns = []
@@ -90,7 +96,7 @@ def _unfolded(expr: Expr, ranges: Evaluator) -> Expr:
     if op in ("cos", "sin"):
         return _cos_and_sin(x)[op == "sin"]
     if op == "exp":
-        powers = [(u.args[0] if u.op == "log" else node("exp", u), k) for u, k in _multiples(x)]
+        powers = [(_exp(unit), k) for unit, k in _multiples(x)]
         return node("mul", *(base if k == 1 else base**k for base, k in powers))
     if op == "log" and x.op == "exp":
         return x.args[0]

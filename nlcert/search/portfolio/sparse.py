@@ -9,9 +9,11 @@ from itertools import takewhile
 import numpy as np
 from gmpy2 import mpq
 
+from ...kernel.algebra import MAX_MULTIPLE
 from ...kernel.goal import Goal
 from ...kernel.polynomial import Polynomial, added, normal_form, scaled
 from ...language.expr import ONE, Expr, const, node, postorder, substitute, var
+from ...language.functions import Power, function_of
 from ...language.interval import Interval
 from ..numeric import Array, to_float
 from ..settings import Settings
@@ -181,11 +183,21 @@ def _link(chain: Chain, target: int, widest: int) -> list[int] | None:
         if _is_plain_sum(term, widest):
             chain.apply("abstract", term, fresh_name(chain.goal), BITS)
         elif term.op == "mul" and all(ranges_of(chain.goal).range(f).positive for f in term.args):
-            logarithm = node("add", *(node("log", factor) for factor in term.args))
-            chain.apply("rewrite", [[term, node("exp", logarithm), []]], BITS)
+            chain.apply("rewrite", [_by_logarithms(term, inner)], BITS)
         else:
             chain.rename(term)
     return None
+
+
+def _by_logarithms(product: Expr, terms: list[Expr]) -> list[object]:
+    """A pair for `rewrite`. A root of the product goes with it, since it is far smaller."""
+    logarithm = node("add", *(node("log", factor) for factor in product.args))
+    for term in terms:
+        if isinstance(power := function_of(term), Power) and term.args[0] is product:
+            top, bottom = power.exponent.as_integer_ratio()
+            if max(abs(top), bottom) <= MAX_MULTIPLE:
+                return [term, node("exp", const(power.exponent) * logarithm), ["power", bottom]]
+    return [product, node("exp", logarithm), []]
 
 
 def _is_plain_sum(expr: Expr, widest: int) -> bool:
