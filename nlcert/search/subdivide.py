@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -21,7 +22,7 @@ from .steps import Partial, Step, premises
 if TYPE_CHECKING:
     from concurrent.futures import Executor, Future
 
-BOXES_BEFORE_SHARING = 1200
+BOXES_BEFORE_SHARING = 500
 UNMODELLED_BEFORE_LEMMAS = 150
 LEMMA_EFFORT = 1500
 CHEAP_TO_CONFIRM = 30_000  # microseconds of the kernel
@@ -97,7 +98,7 @@ class Subdivision:
                 self._share_out(executor, limit)
             else:
                 self.explorer.advance(work)
-            self._report([])
+            self._report()
         if not work.pending:
             self.explorer.cheapen(work)
             self._confirm()
@@ -157,13 +158,17 @@ class Subdivision:
                 # A worker that died loses only its own boxes, which are done again here.
                 lost = future.exception() is not None
                 work.absorb(explore(self.goal, boxes, alone) if lost else future.result())
-            self._report(list(running.values()))
+            self._report(running.values())
 
-    def _report(self, elsewhere: list[Boxes]) -> None:
+    def share_done(self, elsewhere: Iterable[Boxes] = ()) -> float:
+        """The part of the box's volume that is closed."""
+        paths = [path for boxes in (self.work.pending, *elsewhere) for path in boxes.paths]
+        depths = Counter(path.bit_length() - 1 for path in paths + self.work.fine)
+        return 1 - sum(count * 0.5**depth for depth, count in depths.items())
+
+    def _report(self, elsewhere: Iterable[Boxes] = ()) -> None:
         if self.settings.progress is not None:
-            paths = [path for boxes in (self.work.pending, *elsewhere) for path in boxes.paths]
-            depths = Counter(path.bit_length() - 1 for path in paths + self.work.fine)
-            self.settings.progress(1 - sum(count * 0.5**depth for depth, count in depths.items()))
+            self.settings.progress(self.share_done(elsewhere))
 
     def refine(self, effort: int | None = None) -> None:
         """Decide about `effort` fine boxes with the kernel's own models, at rising precision."""

@@ -19,7 +19,7 @@ from .judge import BITS, Judge, Judgement, Verdict
 from .tables import Array, tables_of, to_float
 
 BATCH_COEFFICIENTS = 30_000
-BOXES_A_TASK = 2000
+BOXES_A_TASK = 700
 MAX_FINE = 16
 MAX_LEVEL = 50
 MAX_RANGE_TERMS = 150

@@ -40,6 +40,8 @@ MAX_WRITTEN_BOXES = 200
 # The last level of the tactics, and the last round of a subdivision that has stalled.
 LAST_TACTICS = 2
 LAST_ROUND = 7
+# With this share of the box closed in the first round, the second is likely to finish it.
+WELL_ON = 0.1
 # An SDP of each effort costs about this many boxes.
 SDP_COSTS = {1: 2_000, 2: 10_000, 3: 50_000, 4: 250_000}
 EXACT_COSTS = {1: 2_000, 2: 15_000, 3: 150_000}
@@ -155,7 +157,8 @@ class Attempt:
         if self._search is not None and self._search.touching and not self._touches:
             self._search.refine(FINE_BOXES * GROWTH**level)
             yield self._subdivided(0)
-        if not delicate and (self._small or many) and self._variables > 2:
+        well_on = level == 0 and self._search is not None and self._search.share_done() > WELL_ON
+        if not (delicate or well_on) and (self._small or many) and self._variables > 2:
             yield self._by_sdp(False, SDP_COSTS, level)
         if level == 0 or not self._touches:
             yield self._subdivided(self._subdivision_boxes(level + (not delicate)))
