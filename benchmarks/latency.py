@@ -9,6 +9,7 @@ files whose names end in their numbers. Run it on a machine that has nothing els
 import argparse
 import statistics
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from measure import print_table, run_nlcert
@@ -41,18 +42,26 @@ def whole_commands(folder: Path, repeats: int) -> None:
 
 
 def two_against_one(problem: Path, repeats: int) -> None:
+    """The ceiling is what the machine gives two separate one-job commands that run at once."""
     rows = []
-    with tempfile.TemporaryDirectory() as out:
+    with tempfile.TemporaryDirectory() as out, ThreadPoolExecutor(2) as pool:
         certificate = run_nlcert("check", problem, "--out", out).lines[0]["certificate"]
         for command, path in (("check", problem), ("verify", certificate)):
-            if path is not None:
-                first, one, _ = timed(repeats, command, path, "--jobs", 1)
-                second, two, _ = timed(repeats, command, path, "--jobs", 2)
-                status = first if first == second else f"{first}, then {second}"
-                rows.append(
-                    [f"`{command}`", status, f"{one:.2f}", f"{two:.2f}", f"{one / two:.2f}"]
+            if path is None:
+                continue
+            statuses, walls = set(), []
+            for _ in range(repeats):  # in turn, so that a slow spell of the machine hits all alike
+                runs = [run_nlcert(command, path, "--jobs", jobs) for jobs in (1, 2)]
+                pair = [pool.submit(run_nlcert, command, path, "--jobs", 1) for _ in range(2)]
+                walls.append(
+                    [*(r.wall for r in runs), statistics.mean(p.result().wall for p in pair)]
                 )
-    print_table([problem.stem, "status", "1 job, s", "2 jobs, s", "ratio"], rows)
+                statuses |= {run.lines[0]["status"] for run in runs}
+            one, two, both = map(statistics.median, zip(*walls))
+            figures = (f"{x:.2f}" for x in (one, two, one / two, 2 * one / both))
+            rows.append([f"`{command}`", "/".join(sorted(statuses)), *figures])
+    head = [f"{problem.stem}, median of {repeats}", "status", "1 job, s", "2 jobs, s", "ratio"]
+    print_table([*head, "ceiling"], rows)
 
 
 def main() -> None:
@@ -62,7 +71,7 @@ def main() -> None:
     parser.add_argument("--repeats", type=int, default=5)
     options = parser.parse_args()
     whole_commands(options.folder, options.repeats)
-    two_against_one(options.hard, 1)
+    two_against_one(options.hard, min(options.repeats, 3))
 
 
 if __name__ == "__main__":
