@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from enum import IntEnum
 from math import comb
+from operator import mul
 
 import numpy as np
 
@@ -22,9 +23,8 @@ from .tables import Array, places, tables_of, to_float
 BITS = 58
 USELESS = 1e6  # the scaled value given to a hypothesis that has no model
 
-# Measured microseconds of the kernel: a pair of coefficients multiplied, a coefficient carried
-# through an instruction, and an instruction's fixed cost.
-PAIR, COEFFICIENT, INSTRUCTION = 0.06, 0.3, 12.0
+# The kernel's microseconds for each count of `instruction_work`, fitted by benchmarks/costs.py.
+COSTS = (0.19, 0.058, 18.0, 1.3, 35.0)
 PRODUCTS = {"mul": 0.6, "div": 1.0, "sqrt": 0.6, "atan2": 2.2, "function": 1.5}
 PASSES = {"atan2": 8, "function": 4, "sqrt": 2, "div": 2}
 
@@ -57,13 +57,18 @@ class Evidence:
     missing: Array
 
 
-def _instruction_cost(step: Instruction, degree: int) -> float:
-    n, passes = len(step.variables), PASSES.get(step.op, 1)
-    total = PAIR * PRODUCTS.get(step.op, 0) * comb(2 * n + degree, degree)
-    total += (passes + len(step.args) / 4) * (INSTRUCTION + COEFFICIENT * comb(n + degree, n))
-    if step.op == "polynomial":
-        total += len(step.data.monomials) * (1 + 0.1 * len(step.data.monomials[-1]))
-    return total + (60 + 15 * degree if step.op == "function" else 0)
+def instruction_work(step: Instruction, degree: int) -> tuple[float, ...]:
+    """Pairs of coefficients multiplied, coefficients carried, passes over them, terms re-centred,
+    and terms of a function's series."""
+    n, passes = len(step.variables), PASSES.get(step.op, 1) + len(step.args) / 4
+    monomials = step.data.monomials if step.op == "polynomial" else [()]
+    return (
+        PRODUCTS.get(step.op, 0) * comb(2 * n + degree, degree),
+        passes * comb(n + degree, n),
+        passes,
+        len(monomials) * (1 + 0.1 * len(monomials[-1])),
+        (4 + degree) * (step.op == "function"),
+    )
 
 
 class Judge:
@@ -104,7 +109,7 @@ class Judge:
             for number, step in reversed(list(enumerate(self.program.instructions))):
                 if number in needed:
                     needed.update(step.args)
-                    total += _instruction_cost(step, degree)
+                    total += sum(map(mul, COSTS, instruction_work(step, degree)))
             self._costs[hypotheses, degree] = total
         return self._costs[hypotheses, degree]
 
