@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from functools import cache
 from importlib import import_module
 from inspect import signature
+from math import isqrt
 from typing import Any
 
 from ..language.errors import InputError, OutOfTime, Rejected
@@ -59,7 +60,8 @@ def _rule(name: str, arguments: int) -> Rule:
 
 @dataclass
 class Checker:
-    """Checks every step, except that of each `share[1]` leaves it takes only number `share[0]`.
+    """Checks every step, except that of each `share[1]` runs of leaves it takes only number
+    `share[0]`. The runs grow, as neighbouring leaves reuse each other's work.
 
     `boxes` counts the leaves, without those that prove the lemma of a "have".
     """
@@ -99,6 +101,6 @@ class Checker:
     def _apply(self, name: str, goal: Goal, terms: Terms, arguments: list[Any]) -> list[Goal]:
         if name in LEAVES:
             self._leaves_seen += 1
-            if (self._leaves_seen - 1) % self.share[1] != self.share[0]:
+            if isqrt(2 * self._leaves_seen - 2) % self.share[1] != self.share[0]:
                 return []
         return _rule(name, len(arguments))(goal, terms, *arguments)
