@@ -100,6 +100,9 @@ def coq_scripts(problem: Problem) -> list[str]:
     # A strict bound on one variable is in the ranges already, as a closed one.
     if any(any(arg.args for arg in formula.args) for formula in problem.constraints):
         raise CannotExpress("constraints")
+    # The tactic wants a constant on one side.
+    varying = [all(side.variables for side in goal.args) for goal in goals]
+    goals = [node(g.op, g.args[0] - g.args[1], 0) if v else g for g, v in zip(goals, varying)]
     goals = [elementary(goal, problem) for goal in goals]
     used = [name for name in problem.variables if any(name in goal.variables for goal in goals)]
     names = {name: f"x{i}" for i, name in enumerate(used)}

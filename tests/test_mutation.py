@@ -1,6 +1,6 @@
 """Certificates of every kind, corrupted at random or moved to a statement that they do not fit.
 
-The kernel must reject each, or establish only what is true. The truth is worked out by hand for
+The kernel must reject each, or establish only what is true. The truth is stated in closed form for
 the statements below, and sampled with mpmath where a mutation has made a new one.
 """
 
