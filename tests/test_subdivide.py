@@ -16,7 +16,7 @@ from nlcert.language.problem import read_problem
 from nlcert.search import subdivide as module
 from nlcert.search.settings import Settings
 from nlcert.search.steps import complete, encode
-from nlcert.search.subdivide import Subdivision, subdivide
+from nlcert.search.subdivide import Subdivision
 
 FLYSPECK = Path(__file__).parent.parent / "flyspeck_ineqs"
 SLOW = {"8293089898", "7550003505_1_1_1", "7761782916", "9225295803"}
@@ -25,6 +25,19 @@ SLOW = {"8293089898", "7550003505_1_1_1", "7761782916", "9225295803"}
 def goal_of(claim, constraints=(), **variables):
     document = {"variables": variables, "constraints": list(constraints), "claim": claim}
     return claim_goal(read_problem(document))
+
+
+def subdivide(goal, settings, effort):
+    """A derivation, with open goals where about `effort` boxes did not suffice or it stalled."""
+    search = Subdivision(goal, settings)
+    while not search.done and search.boxes < effort:
+        before = search.boxes
+        search.run(effort - search.boxes)
+        if search.touching and not search.seems_false:
+            search.refine(min(300, effort))
+        if search.touching or search.seems_false or search.boxes == before:
+            break
+    return search.partial()
 
 
 def proved(goal, settings=None):

@@ -101,8 +101,3 @@ def certificate_from_bytes(data: bytes, name: str = "") -> dict[str, Any]:
         if not isinstance(document, dict):
             raise InputError("a certificate is one JSON object", "write one with --out")
         return document
-
-
-def read_certificate(path: str | os.PathLike[str]) -> dict[str, Any]:
-    with located(file=os.fspath(path)):
-        return certificate_from_bytes(_read_bytes(path, MAX_CERTIFICATE_BYTES))

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..kernel.goal import Goal, Literal
 from ..kernel.ranges import Ranges
-from ..language.errors import OutOfTime, Rejected
+from ..language.errors import Rejected
 from ..language.interval import Interval
 from .enclosures.explorer import BOXES_A_TASK, MAX_FINE, Boxes, Explorer, Work, explore, is_small
 from .enclosures.guards import make_sure, prove_defined
@@ -249,18 +249,3 @@ class Subdivision:
             else:
                 steps.append(decision or Goal(self._box(path, known), self.goal.hypotheses))
         return steps
-
-
-def subdivide(goal: Goal, settings: Settings, effort: int | None = None) -> Partial:
-    """A derivation, with open goals where about `effort` boxes did not suffice or it stalled."""
-    search = Subdivision(goal, settings)
-    while not search.done and (effort is None or search.boxes < effort):
-        before = search.boxes
-        search.run(None if effort is None else effort - search.boxes)
-        if search.touching and not search.seems_false:
-            search.refine(300 if effort is None else min(300, effort))
-        if settings.seconds_left() <= 0:
-            raise OutOfTime
-        if search.touching or search.seems_false or search.boxes == before:
-            break
-    return search.partial()

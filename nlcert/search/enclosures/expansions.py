@@ -10,7 +10,7 @@ import numpy as np
 from ...kernel.model import expansion
 from ...language.errors import Rejected
 from ...language.functions import Function, Power
-from .tables import Array, to_float
+from .tables import Array, quotient
 
 
 class Expansion(NamedTuple):
@@ -85,6 +85,6 @@ def _by_kernel(f: Function, lo: Array, hi: Array, at: Array, degree: int, bits: 
                 total, span, series, rest = expansion(f, (low, high), centre, degree, bits)
             except Rejected:
                 continue
-            found = [to_float(x, 1 << bits) for x in (*span, rest, *series)]
+            found = [quotient(x, 1 << bits) for x in (*span, rest, *series)]
             row[: len(found) + 1] = [total, *found]
     return Expansion(rows[:, 0] == 1, rows[:, 1], rows[:, 2], rows[:, 4:].T, rows[:, 3])

@@ -13,10 +13,11 @@ from ...kernel.ranges import Ranges
 from ...language.evaluate import Evaluator
 from ...language.expr import postorder
 from ...language.interval import Interval
+from ..numeric import to_float
 from ..settings import Settings
 from ..steps import Step
 from .judge import BITS, Judge, Judgement, Verdict
-from .tables import Array, tables_of, to_float
+from .tables import Array, tables_of
 
 BATCH_COEFFICIENTS = 30_000
 BOXES_A_TASK = 700
@@ -114,8 +115,8 @@ class Explorer:
         ]
         self.goal, self.judge = goal, Judge(goal, usable)
         ranges = [goal.box[name] for name in self.judge.names]
-        self.corner = np.array([to_float(*r.lo.as_integer_ratio()) for r in ranges])
-        self.sides = np.array([to_float(*(r.hi - r.lo).as_integer_ratio()) for r in ranges])
+        self.corner = np.array([to_float(r.lo) for r in ranges])
+        self.sides = np.array([to_float(r.hi - r.lo) for r in ranges])
         self.root = Boxes([1], *np.zeros((2, 1, len(ranges)), int))
         size = tables_of(len(ranges), self.judge.degree).size
         self.batch = min(max(BATCH_COEFFICIENTS // size, 8), 512)

@@ -16,6 +16,7 @@ import numpy as np
 from ...kernel.model import Names
 from ...kernel.program import Instruction, Program
 from ...language.functions import Function
+from ..numeric import to_float
 from .expansions import expand
 from .tables import (
     Array,
@@ -25,7 +26,6 @@ from .tables import (
     places,
     recentring,
     tables_of,
-    to_float,
 )
 
 ROUNDING = 2.0**-49
@@ -76,7 +76,7 @@ def _paired(a: Array, left: Array, b: Array, right: Array) -> Array:
 @lru_cache(maxsize=256)
 def _weights(program: Program) -> list[list[float]]:
     return [
-        [to_float(*w.middle.as_integer_ratio()) for w in step.data] if step.op == "sum" else []
+        [to_float(w.middle) for w in step.data] if step.op == "sum" else []
         for step in program.instructions
     ]
 

@@ -18,7 +18,7 @@ from ...language.interval import Interval
 from ..steps import Step
 from .closing import Closing, Leaf, Rows, close
 from .forecast import Forecast
-from .tables import Array, places, tables_of, to_float
+from .tables import Array, places, quotient, tables_of
 
 BITS = 58
 USELESS = 1e6  # the scaled value given to a hypothesis that has no model
@@ -165,11 +165,11 @@ class Judge:
                     continue
                 if total or literal.sure:
                     exponents[b, i] = power = (m.norm + m.error).bit_length()
-                    p[b, i] = [to_float(sign * c, 1 << power) for c in m.over(self.names)]
-                    error = to_float(m.error, 1 << power) + 2.0**-46
+                    p[b, i] = [quotient(sign * c, 1 << power) for c in m.over(self.names)]
+                    error = quotient(m.error, 1 << power) + 2.0**-46
                     errors[b, i, 0] = error
                     errors[b, i, 1:-1] = np.abs(p[b, i]) @ tables.exponents
-                    errors[b, i, -1] = min(error, to_float(1 << bits // 4, 1 << power))
+                    errors[b, i, -1] = min(error, quotient(1 << bits // 4, 1 << power))
                     highs[b, i] = -1 if (m.span[1] if sign > 0 else -m.span[0]) < 0 else 1
         return _evidence(p, errors, highs, exponents, np.zeros((len(boxes), n)))
 

@@ -143,7 +143,7 @@ class Recentring:
                 rows = np.flatnonzero((self.exponents <= self.exponents[i]).all(axis=1))
                 ways = binomial[self.exponents[i], self.exponents[rows]].prod(axis=1)
                 rests = [index[keys[i] - keys[row]] for row in rows.tolist()]
-                self.matrix[rows, rests] = to_float(numerator, p.denominator) * ways
+                self.matrix[rows, rests] = quotient(numerator, p.denominator) * ways
         self.sizes = np.abs(self.matrix)
         earlier, coordinate = np.array([(0, 0), *p.parents]).T
         ends = np.searchsorted(self.grades, np.arange(1, self.top + 2)).tolist()
@@ -167,7 +167,8 @@ def kept_places(p: Recentring, n: int, degree: int) -> Array:
     return np.array([index[m] for m in p.monomials if len(m) <= degree])
 
 
-def to_float(numerator: Any, denominator: Any = 1) -> float:
+def quotient(numerator: Any, denominator: Any) -> float:
+    """Of two integers of any length."""
     try:
         return int(numerator) / int(denominator)
     except OverflowError:
